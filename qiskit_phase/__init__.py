@@ -1,0 +1,43 @@
+"""Finite-element problems as Qiskit Pauli operators.
+
+>>> import qiskit_phase as qp
+>>> import skfem
+>>> problem = qp.poisson(skfem.MeshTri().refined(3), source=1.0, dirichlet="all")
+>>> qp.to_sparse_pauli_op(problem).num_qubits
+6
+"""
+
+from qiskit_phase.assembly import (
+    CrossCheck,
+    Estimate,
+    PauliBlock,
+    Summary,
+    cross_check,
+    estimate,
+    iter_pauli_blocks,
+    summarize,
+    to_sparse_pauli_op,
+)
+from qiskit_phase.encoding import Encoding
+from qiskit_phase.fem import Mesh, elasticity, poisson, read_mesh
+from qiskit_phase.problem import Problem
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CrossCheck",
+    "Encoding",
+    "Estimate",
+    "Mesh",
+    "PauliBlock",
+    "Problem",
+    "Summary",
+    "cross_check",
+    "elasticity",
+    "estimate",
+    "iter_pauli_blocks",
+    "poisson",
+    "read_mesh",
+    "summarize",
+    "to_sparse_pauli_op",
+]

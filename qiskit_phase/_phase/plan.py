@@ -1,0 +1,126 @@
+"""Choose each block's path, and run the transform kernels on runs of blocks."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_phase._phase import transform_kernels
+from qiskit_phase._phase.blocks import Blocks
+from qiskit_phase._resources import map_on_threads
+
+DEFAULT_RTOL = 1e-12
+
+BATCH_TERMS = 1 << 17
+"""Terms in one task: enough to hide the cost of handing it to a thread, and few enough to stay in
+the cache until they are read."""
+
+
+class Terms(NamedTuple):
+    """The terms of consecutive blocks, back to back; block ``k`` ends at ``ends[k]``."""
+
+    masks: np.ndarray
+    ends: np.ndarray
+    z: np.ndarray
+    coefficients: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Blocks, and how to transform each.
+
+    Attributes:
+        blocks: The sorted entries.
+        local_bits: The low bits that each entry of a block expands by itself. The FWHT aggregates
+            over the others, the coarse address.
+        cutoffs: A block's coefficients up to this size are dropped.
+    """
+
+    blocks: Blocks
+    local_bits: np.ndarray
+    cutoffs: np.ndarray
+
+    def part(self, span: tuple[int, int]) -> "Plan":
+        """Return the plan of a run of blocks, small enough to send to another process."""
+        run = slice(*span)
+        return Plan(self.blocks.part(*span), self.local_bits[run], self.cutoffs[run])
+
+    def batch_bytes(self) -> int:
+        """Return the most memory that ``terms`` takes on a run of ``BATCH_TERMS``."""
+        channels = len(self.blocks.values)
+        states = max(1 << self.blocks.num_qubits, 2 * BATCH_TERMS)
+        return states * (8 * channels + (16 if self.blocks.is_hermitian else 24))
+
+    def terms(self, span: tuple[int, int]) -> Terms:
+        """Return the terms of a run of blocks, with z ascending in each."""
+        masks = self.blocks.masks[slice(*span)]
+        half = 1 << (self.blocks.num_qubits - 1)
+        if len(self.blocks.values) == 1:
+            room = half * (len(masks) + int(masks[0] == 0))
+        else:
+            room = half * len(masks) * 2
+        z = np.empty(room, dtype=np.int64)
+        out = np.empty(room, dtype=np.float64 if self.blocks.is_hermitian else np.complex128)
+        ends = np.empty(len(masks), dtype=np.int64)
+        transform_kernels.terms(self._job(), *span, self._work(span), z, out.view(np.float64), ends)
+        used = ends[-1]
+        if 2 * used < room:
+            # Views would keep the whole buffer alive for as long as the caller holds a block.
+            return Terms(masks, ends, z[:used].copy(), out[:used].copy())
+        return Terms(masks, ends, z[:used], out[:used])
+
+    def count(self, span: tuple[int, int]) -> np.ndarray:
+        """Return the number of terms in each of a run of blocks."""
+        counts = np.empty(span[1] - span[0], dtype=np.int64)
+        transform_kernels.count(self._job(), *span, self._work(span), counts)
+        return counts
+
+    def count_up_to(self, limit: int, threads: int = 1) -> np.ndarray | None:
+        """Return every block's number of terms, or ``None`` once the total must pass ``limit``."""
+        # The lower bound holds while the cutoff is too small to drop a true term.
+        counts = np.where(self.cutoffs <= 1e-9 * self.blocks.scales(), self.blocks.min_terms(), 0)
+        if (total := counts.sum()) > limit:
+            return None
+        spans = self.blocks.spans(4 * BATCH_TERMS)
+        for span, found in zip(spans, map_on_threads(self.count, spans, threads), strict=True):
+            total += found.sum() - counts[slice(*span)].sum()
+            counts[slice(*span)] = found
+            if total > limit:
+                return None
+        return counts
+
+    def _job(self) -> tuple[Any, ...]:
+        blocks = self.blocks
+        entries = (blocks.masks, blocks.starts, blocks.states, blocks.values)
+        return (blocks.num_qubits, *entries, self.local_bits, self.cutoffs)
+
+    def _work(self, span: tuple[int, int]) -> np.ndarray:
+        """Return a row for each channel, starting on a cache line."""
+        length = 1 << (self.blocks.num_qubits - int(self.blocks.masks[span[0]] != 0))
+        size = len(self.blocks.values) * length
+        raw = np.empty(size + 8)
+        skip = -(raw.ctypes.data // 8) % 8
+        return raw[skip : skip + size].reshape(-1, length)
+
+
+def make_plan(
+    blocks: Blocks, rtol: float = DEFAULT_RTOL, transition_depth: int | None = None
+) -> Plan:
+    """Choose the paths: by the paper's rule at ``transition_depth``, or by cost for ``None``."""
+    bits = blocks.num_qubits - (blocks.masks != 0)
+    if transition_depth is None:
+        local_bits = _cheapest_local_bits(np.diff(blocks.starts), bits)
+    else:
+        depths = blocks.num_qubits - np.frexp(blocks.masks)[1]
+        local_bits = np.where(depths < transition_depth, bits, bits - depths)
+    return Plan(blocks, local_bits.astype(np.int64), rtol * blocks.scales())
+
+
+def _cheapest_local_bits(pairs: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """Minimise ``pairs * 2^local`` additions of rows plus ``(bits - local) * 2^bits`` of FWHT.
+
+    One more local bit doubles the first cost and saves one stage, so it pays while the rows cover
+    less than the whole block. Stages narrower than the table's rows are slow, and never chosen.
+    """
+    even = bits - np.ceil(np.log2(pairs)).astype(np.int64)
+    return np.minimum(np.maximum(even, transform_kernels.ROW_BITS), bits)

@@ -1,0 +1,230 @@
+"""Compiled transforms from blocks of entries to Pauli terms. Callers allocate every array.
+
+``job`` is the tuple ``(num_qubits, masks, starts, states, values, local_bits, cutoffs)``: the
+fields of ``Blocks``, and two from the ``Plan``. Indices are cast to unsigned so that Numba emits
+no test for negative ones, which would stop the loops from vectorising.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types, uint64
+from numba.extending import intrinsic
+
+from qiskit_phase._jit import kernel, subkernel
+
+ROW_BITS = 6
+"""Entries add signed rows in pieces of 2^6 values, read from a table."""
+
+TILE_BITS = 12
+"""The first butterfly stages run on tiles of 2^12 values, which stay in the first-level cache."""
+
+_ROW = 1 << ROW_BITS
+_SIGNS = (-1.0) ** np.bitwise_count(np.arange(_ROW)[:, None] & np.arange(_ROW)).ravel()
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
+
+
+@intrinsic
+def _popcount(typing_context: Any, value: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(*args)
+
+
+@intrinsic
+def _store_word(typing_context: Any, array: Any, offset: Any, word: Any) -> Any:
+    """Write eight bytes at any offset of a byte array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        target = builder.bitcast(builder.gep(data, [args[1]]), args[2].type.as_pointer())
+        builder.store(args[2], target, align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.uint64), generate
+
+
+@subkernel
+def _butterflies(data: np.ndarray, first: int, last: int, low: int, high: int) -> None:
+    """Apply the FWHT stages of index bits ``low:high`` to ``data[first:last]``, two at a time."""
+    if (high - low) & 1:
+        step = 1 << low
+        for base in range(first, last, 2 * step):
+            for offset in range(step):
+                i, j = uint64(base + offset), uint64(base + offset + step)
+                data[i], data[j] = data[i] + data[j], data[i] - data[j]
+        low += 1
+    for bit in range(low, high, 2):
+        step = 1 << bit
+        for base in range(first, last, 4 * step):
+            p = data[base : base + step]
+            q = data[base + step : base + 2 * step]
+            r = data[base + 2 * step : base + 3 * step]
+            s = data[base + 3 * step : base + 4 * step]
+            for k in range(step):
+                a, b, c, d = p[k] + q[k], p[k] - q[k], r[k] + s[k], r[k] - s[k]
+                p[k], q[k], r[k], s[k] = a + c, b + d, a - c, b - d
+
+
+@subkernel
+def _fwht(data: np.ndarray, low: int, high: int) -> None:
+    """Transform ``data[:2^high]`` in place along index bits ``low:high``."""
+    middle = max(low, min(high, TILE_BITS))
+    for first in range(0, 1 << high, 1 << middle):
+        _butterflies(data, first, first + (1 << middle), low, middle)
+    _butterflies(data, np.int64(0), 1 << high, middle, high)
+
+
+@subkernel
+def _transform(job: Any, block: int, work: np.ndarray) -> int:
+    """Transform each channel of a block into a row of ``work``, and return the length.
+
+    The index of a pair is its state without the pivot bit. Each pair adds its signed row over the
+    low ``local_bits`` bits, inside its own coarse address; one FWHT then merges the addresses.
+    The full-space path is the case where every bit is local.
+    """
+    num_qubits, masks, starts, states, values, local_bits, _ = job
+    mask, local = masks[block], local_bits[block]
+    bits = num_qubits - (mask != 0)
+    below = (mask & -mask) - 1
+    width = 1 << min(local, ROW_BITS)
+    for channel in range(len(values)):
+        data = work[channel]
+        for k in range(1 << bits):
+            data[k] = 0.0
+        empty = True
+        for pair in range(starts[block], starts[block + 1]):
+            value = values[channel, uint64(pair)]
+            if value == 0.0:
+                continue
+            empty = False
+            state = states[uint64(pair)]
+            index = (state & below) | (state >> 1 & ~below)
+            address = index >> local << local
+            row = (index & (width - 1)) << ROW_BITS
+            for piece in range(0, 1 << local, width):
+                signed = -value if _popcount(piece & index) & 1 else value
+                for k in range(width):
+                    data[uint64(address + piece + k)] += signed * _SIGNS[uint64(row + k)]
+        if not empty:
+            _fwht(data, local, bits)
+    return 1 << bits
+
+
+@subkernel
+def _emit_even(
+    mask: int, length: int, data: np.ndarray, cutoff: float, z: np.ndarray, out: np.ndarray, at: int
+) -> int:
+    """Write the terms of a real symmetric block from slot ``at``, and return the next slot.
+
+    The pivot bit of z is whatever makes the number of Y factors even. Since the pivot is the
+    lowest bit of the mask, z comes out ascending.
+    """
+    pivot = mask & -mask
+    above = -pivot if mask else 0
+    small = 0
+    for k in range(length):
+        spread = k + (k & above)
+        weight = _popcount(spread & mask)
+        value = data[k]
+        z[uint64(at + k)] = spread | (-(weight & 1) & pivot)
+        out[uint64(at + k)] = -value if (weight + 1) & 2 else value
+        small += abs(value) <= cutoff
+    if small == 0:
+        return at + length
+    # Closing the gaps afterwards keeps the loop above free of branches, so that it vectorises.
+    end = at
+    for k in range(at, at + length):
+        value = out[uint64(k)]
+        z[uint64(end)], out[uint64(end)] = z[uint64(k)], value
+        end += abs(value) > cutoff
+    return end
+
+
+@subkernel
+def _emit_all(
+    mask: int, size: int, work: np.ndarray, cutoff: float, z: np.ndarray, out: np.ndarray, at: int
+) -> int:
+    """Like ``_emit_even``, for a block with an odd channel. Complex terms take two of ``out``."""
+    pivot = mask & -mask
+    below, above = pivot - 1, -pivot if mask else 0
+    for string in range(size):
+        weight = _popcount(string & mask)
+        k = uint64((string & below) | (string >> 1 & above))
+        sign = 1.0 - (weight & 2)
+        real = work[weight & 1, k]
+        keep = abs(real) > cutoff
+        z[uint64(at)] = string
+        if len(work) == 2:
+            out[uint64(at)] = sign * real
+        else:
+            imaginary = work[2 + (weight & 1), k]
+            keep |= abs(imaginary) > cutoff
+            out[uint64(2 * at)], out[uint64(2 * at + 1)] = sign * real, sign * imaginary
+        at += keep
+    return at
+
+
+@kernel
+def terms(
+    job: Any,
+    first: int,
+    last: int,
+    work: np.ndarray,
+    z: np.ndarray,
+    out: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """Write the terms of blocks ``first:last`` back to back, and where each block ends."""
+    num_qubits, masks, _, _, values, _, cutoffs = job
+    at = np.int64(0)
+    for block in range(first, last):
+        length = _transform(job, block, work)
+        if len(values) == 1:
+            at = _emit_even(masks[block], length, work[0], cutoffs[block], z, out, at)
+        else:
+            at = _emit_all(masks[block], 1 << num_qubits, work, cutoffs[block], z, out, at)
+        ends[block - first] = at
+
+
+@kernel
+def count(job: Any, first: int, last: int, work: np.ndarray, counts: np.ndarray) -> None:
+    """Count the terms that ``terms`` would write for each of the blocks ``first:last``."""
+    cutoffs = job[6]
+    for block in range(first, last):
+        length, cutoff, found = _transform(job, block, work), cutoffs[block], 0
+        for parity in range(min(2, len(work))):
+            real, imaginary = work[parity], work[parity + 2 * (len(work) == 4)]
+            for k in range(length):
+                found += (abs(real[k]) > cutoff) | (abs(imaginary[k]) > cutoff)
+        counts[block - first] = found
+
+
+@kernel
+def unpack(
+    num_qubits: int,
+    masks: np.ndarray,
+    ends: np.ndarray,
+    z: np.ndarray,
+    x_bits: np.ndarray,
+    z_bits: np.ndarray,
+    phases: np.ndarray,
+) -> None:
+    """Write terms as Qiskit stores them: a byte a qubit, and the count of Y factors modulo 4."""
+    words = (num_qubits + 7) >> 3
+    # A term is written in whole words, and the next term overwrites the excess. The last terms go
+    # byte by byte, because what follows them belongs to another thread.
+    roomy = (len(z_bits) - 8 * words) // num_qubits + 1
+    first = 0
+    for block in range(len(masks)):
+        mask, last = masks[block], ends[block]
+        for term in range(first, last):
+            phases[uint64(term)] = _popcount(mask & z[uint64(term)]) & 3
+        for term in range(first, min(last, roomy)):
+            string, at = z[uint64(term)], term * num_qubits
+            for word in range(words):
+                _store_word(x_bits, at + 8 * word, _BITS[uint64(mask >> 8 * word & 255)])
+                _store_word(z_bits, at + 8 * word, _BITS[uint64(string >> 8 * word & 255)])
+        for term in range(max(first, roomy), last):
+            for qubit in range(num_qubits):
+                x_bits[term * num_qubits + qubit] = mask >> qubit & 1
+                z_bits[term * num_qubits + qubit] = z[term] >> qubit & 1
+        first = last

@@ -1,0 +1,132 @@
+"""The conversion itself: to one operator, or to a stream of blocks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_phase import _resources
+from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan, Terms
+from qiskit_phase._resources import TooLargeError, format_bytes, map_on_threads, thread_count
+from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
+from qiskit_phase.assembly._source import (
+    ProblemOrMatrix,
+    TransitionDepth,
+    plan_for,
+    prepare_to_stream,
+)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class PauliBlock:
+    """The terms that share one X mask. Bit q of a mask belongs to qubit q.
+
+    A qubit carries X where only ``x`` has its bit, Z where only ``z`` has, and Y where both have.
+
+    Attributes:
+        x: The mask: row XOR column of the entries that the block stands for.
+        z: The Z mask of each term, as ascending int64.
+        coefficients: float64 if the matrix is Hermitian, otherwise complex128.
+    """
+
+    x: int
+    z: np.ndarray
+    coefficients: np.ndarray
+
+
+def to_sparse_pauli_op(
+    problem: ProblemOrMatrix,
+    *,
+    rtol: float = DEFAULT_RTOL,
+    transition_depth: TransitionDepth = "auto",
+    threads: int | None = None,
+) -> SparsePauliOp:
+    """Return a problem's embedded matrix, or a bare matrix, as a sum of Pauli strings.
+
+    The coefficient of the string with bit masks (x, z) is
+    ``2^-n * i^popcount(x & z) * sum_j (-1)^popcount(z & j) * K[j, j ^ x]``. Time and memory are
+    proportional to the number of terms, which take 2n + 17 bytes each.
+
+    Args:
+        problem: A :class:`~qiskit_phase.Problem`, or a square matrix, dense or sparse. A bare
+            matrix keeps its order, and is padded with zeros to a power of two.
+        rtol: Terms up to this fraction of their block's scale (its sum of absolute entries over
+            2^n) are dropped. There is no absolute tolerance.
+        transition_depth: Blocks cut at a smaller depth take the full-space path, and the others
+            the reduced-space path. ``"auto"`` chooses for each block by cost. The operator is the
+            same to round-off.
+        threads: By default, one for each core. The result does not depend on it.
+
+    Returns:
+        The terms, sorted by x and then z. A Hermitian matrix has exactly real coefficients.
+
+    Raises:
+        ValueError: The matrix is empty, not square or not finite, or the result cannot fit in
+            memory (then the error is a ``MemoryError`` too).
+
+    >>> to_sparse_pauli_op([[2.0, -1.0], [-1.0, 4.0]]).to_list()
+    [('I', (3+0j)), ('Z', (-1+0j)), ('X', (-1+0j))]
+    """
+    threads = thread_count(threads)
+    plan = plan_for(problem, rtol, transition_depth)
+    starts = np.append(0, np.cumsum(_counts_if_they_fit(plan, threads)))
+    builder = OperatorBuilder(plan.blocks.num_qubits, starts[-1])
+
+    def fill(span: tuple[int, int]) -> None:
+        builder.write(starts[span[0]], plan.terms(span))
+
+    _resources.keep_heap_warm()
+    for _ in map_on_threads(fill, plan.blocks.spans(BATCH_TERMS), threads):
+        pass
+    return builder.finish()
+
+
+def _counts_if_they_fit(plan: Plan, threads: int) -> np.ndarray:
+    """Count each block's terms, but stop as soon as they are known not to fit in memory."""
+    size, most = term_bytes(plan.blocks.num_qubits), int(plan.blocks.max_terms().sum())
+    limit, room = most, 0
+    if most * size > _resources.SMALL_BYTES:
+        room = _resources.available_memory()
+        limit = (room - min(threads, len(plan.blocks.masks)) * plan.batch_bytes()) // size
+    counts = plan.count_up_to(limit, threads)
+    if counts is None:
+        raise TooLargeError(
+            f"The operator does not fit in the {format_bytes(room)} of memory that is available: "
+            f"it has up to {most:,} terms, which take {format_bytes(most * size)}. "
+            "Stream it with iter_pauli_blocks, or use summarize or truncate."
+        )
+    return counts
+
+
+def iter_pauli_blocks(
+    problem: ProblemOrMatrix,
+    *,
+    rtol: float = DEFAULT_RTOL,
+    transition_depth: TransitionDepth = "auto",
+    threads: int | None = None,
+) -> Iterator[PauliBlock]:
+    """Yield the terms of :func:`to_sparse_pauli_op` one mask at a time, by ascending mask.
+
+    The arguments and errors are the same. Memory holds a few blocks a thread, however many terms
+    there are, and a block stays valid for as long as it is kept.
+
+    >>> for block in iter_pauli_blocks([[2.0, -1.0], [-1.0, 4.0]]):
+    ...     print(block.x, block.z, block.coefficients)
+    0 [0 1] [ 3. -1.]
+    1 [0] [-1.]
+    """
+    threads = thread_count(threads)
+    plan = plan_for(problem, rtol, transition_depth)
+    prepare_to_stream(plan, threads)
+    return split_into_blocks(map_on_threads(plan.terms, plan.blocks.spans(BATCH_TERMS), threads))
+
+
+def split_into_blocks(batches: Iterable[Terms]) -> Iterator[PauliBlock]:
+    """Yield the blocks of each batch that have terms."""
+    for masks, ends, z, coefficients in batches:
+        start = 0
+        for mask, end in zip(masks.tolist(), ends.tolist(), strict=True):
+            if end > start:
+                yield PauliBlock(mask, z[start:end], coefficients[start:end])
+            start = end

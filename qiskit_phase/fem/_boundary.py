@@ -1,0 +1,89 @@
+"""Boundary conditions by name: which points are fixed, and which facets carry a load."""
+
+import numbers
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qiskit_phase import _checks
+from qiskit_phase.fem._cells import CELL_TYPES, outer_facets
+from qiskit_phase.fem._fields import evaluate_scalar, split_components
+from qiskit_phase.fem._mesh import Cells, Mesh
+
+
+def used_points(mesh: Mesh, cells: Cells) -> np.ndarray:
+    """Return whether each point of the mesh belongs to one of ``cells``."""
+    used = np.zeros(len(mesh.points), dtype=bool)
+    for rows in cells.values():
+        used[rows] = True
+    return used
+
+
+def constraints(mesh: Mesh, dirichlet: Any, count: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return whether each DoF is fixed, and its value. Where boundaries meet, the later holds.
+
+    A point has ``count`` consecutive DoFs, or one for ``None``. Points that no cell uses are
+    fixed at 0, which takes them out of the system and keeps the others' numbers.
+    """
+    used = used_points(mesh, mesh.cells)
+    fixed = np.repeat(~used[:, None], count or 1, axis=1)
+    values = np.zeros(fixed.shape)
+    for name, value in _by_name(dirichlet).items():
+        nodes = np.flatnonzero(used_points(mesh, _named(mesh, name)) & used)
+        if not nodes.size and name == "all":
+            warnings.warn("This mesh is closed, so dirichlet='all' fixes nothing.", stacklevel=4)
+            continue
+        if not nodes.size:
+            raise ValueError(f"The boundary {name!r} has no point on the mesh's cells to fix.")
+        x, label = mesh.points[nodes].T, f"dirichlet[{name!r}]"
+        if count is not None and isinstance(value, numbers.Real):
+            value = [value] * count
+        for component, part in enumerate(split_components(value, x, label, count)):
+            if part is not None or count is None:
+                fixed[nodes, component] = True
+                values[nodes, component] = evaluate_scalar(part, x, label)
+    return fixed.ravel(), values.ravel()
+
+
+def loaded_facets(mesh: Mesh, name: str) -> Cells:
+    """Return a boundary's facets. For a set of points, those are the outer facets within it."""
+    group, used = _named(mesh, name), used_points(mesh, mesh.cells)
+    own = {facet for kind in mesh.cells for facet, _ in CELL_TYPES[kind].facets}
+    facets = {kind: rows for kind, rows in group.items() if kind in own}
+    if any(CELL_TYPES[kind].dimension == mesh.dimension - 1 for kind in group.keys() - own):
+        raise ValueError(
+            f"The boundary {name!r} has {_checks.listing(group)} cells, but the sides of this "
+            f"mesh are {_checks.listing(sorted(own))}. Mesh both at one order."
+        )
+    if not facets:
+        facets, used = outer_facets(mesh.cells), used_points(mesh, group)
+    facets = {kind: rows[used[rows].all(axis=1)] for kind, rows in facets.items()}
+    if not any(map(len, facets.values())):
+        raise ValueError(
+            f"The boundary {name!r} covers no side of a cell, so it cannot carry a distributed "
+            "load. Name a boundary that does."
+        )
+    return facets
+
+
+def _by_name(dirichlet: Any) -> dict[str, Any]:
+    if dirichlet is None:
+        return {}
+    if isinstance(dirichlet, Mapping):
+        return {str(name): value for name, value in dirichlet.items()}
+    several = isinstance(dirichlet, Iterable) and not isinstance(dirichlet, str)
+    return dict.fromkeys(map(str, dirichlet if several else [dirichlet]), 0.0)
+
+
+def _named(mesh: Mesh, name: str) -> Cells:
+    if name == "all":
+        return outer_facets(mesh.cells)
+    if name in mesh.boundaries:
+        return mesh.boundaries[name]
+    note = f" ({name!r} is a subdomain)" if name in mesh.subdomains else ""
+    raise ValueError(
+        f"No boundary named {name!r}{note}; this mesh has {_checks.listing(mesh.boundaries)}, "
+        "and 'all' is the whole boundary."
+    )

@@ -1,0 +1,103 @@
+"""Materials and loads as users give them: a constant, a function, or one for each subdomain."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qiskit_phase import _checks
+from qiskit_phase.fem._mesh import Mesh
+
+Field = Callable[[np.ndarray, slice], np.ndarray]
+"""Takes quadrature points (d, E, Q) and their cells' indices; returns (components, E, Q)."""
+
+
+def split_components(value: Any, x: np.ndarray, name: str, count: int | None) -> list[Any]:
+    """Call ``value`` at ``x`` if it is a function, and split it into ``count`` components.
+
+    ``count`` is ``None`` for a scalar quantity.
+    """
+    if callable(value):
+        value = value(x.copy())
+    if count is None:
+        return [value]
+    if isinstance(value, list | tuple) or np.ndim(value) in (1, x.ndim):
+        if len(value) == count and getattr(value, "shape", (count,))[1:] in ((), x.shape[1:]):
+            return list(value)
+    elif count == 1:
+        return [value]
+    got = f"shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)
+    raise ValueError(f"{name} must have {count} components on this mesh, got {got}.")
+
+
+def evaluate_scalar(value: Any, x: np.ndarray, name: str) -> np.ndarray:
+    """Return a number or a function at the points ``x``, whose first axis is the coordinate."""
+    if callable(value):
+        value = value(x.copy())
+    array = _checks.numeric(value, name, real=True)
+    if array.shape not in ((), x.shape[1:]):
+        raise ValueError(
+            f"{name} must be a number, or a function that returns an array shaped like x[0]; "
+            f"got shape {array.shape}."
+        )
+    return np.broadcast_to(array, x.shape[1:])
+
+
+def evaluate(value: Any, x: np.ndarray, name: str, count: int | None) -> np.ndarray:
+    """Return a constant or a function at ``x``, with the components along the first axis."""
+    if not callable(value):
+        # Only a function knows the quadrature points: an array that fits them does so by chance.
+        for part in split_components(value, x, name, count):
+            if np.ndim(part):
+                raise ValueError(
+                    f"{name} must be a constant, a function of x, or a dict of those by name; "
+                    f"got an array of shape {np.shape(value)}."
+                )
+    return np.array([evaluate_scalar(v, x, name) for v in split_components(value, x, name, count)])
+
+
+def cell_field(
+    mesh: Mesh, value: Any, name: str, count: int | None = None, *, everywhere: bool = False
+) -> Field:
+    """Return a field over the cells. Where named subdomains overlap, the later one holds.
+
+    Cells in none of them get 0, or are an error if the field is needed ``everywhere``.
+    """
+    if not isinstance(value, Mapping):
+        return lambda x, cells: evaluate(value, x, name, count)
+    owners = np.full(mesh.num_cells, -1)
+    for index, subdomain in enumerate(map(str, value)):
+        if subdomain not in mesh.subdomains:
+            raise ValueError(
+                f"No subdomain named {subdomain!r}; this mesh has "
+                f"{_checks.listing(mesh.subdomains)}."
+            )
+        owners[mesh.subdomains[subdomain]] = index
+    if everywhere and (missing := np.count_nonzero(owners < 0)):
+        raise ValueError(
+            f"{name} is not given on {missing:,} of {len(owners):,} cells. Give it for every "
+            f"subdomain; this mesh has {_checks.listing(mesh.subdomains)}."
+        )
+
+    def field(x: np.ndarray, cells: slice) -> np.ndarray:
+        result = np.zeros((count or 1, *x.shape[1:]))
+        for index, part in enumerate(value.values()):
+            if (inside := owners[cells] == index).any():
+                result[:, inside] = evaluate(part, x[:, inside], name, count)
+        return result
+
+    return field
+
+
+def material(mesh: Mesh, value: Any, name: str, low: float, high: float = np.inf) -> Field:
+    """Return a scalar field that must lie strictly between ``low`` and ``high`` on every cell."""
+    field = cell_field(mesh, value, name, everywhere=True)
+
+    def checked(x: np.ndarray, cells: slice) -> np.ndarray:
+        values = field(x, cells)
+        if (bad := (values <= low) | (values >= high)).any():
+            rule = "positive" if high == np.inf else f"above {low:g} and below {high:g}"
+            raise ValueError(f"{name} must be {rule}, got {values[bad][0]:g}.")
+        return values
+
+    return checked
