@@ -1,0 +1,7 @@
+"""``qiskit-phase solve``."""
+
+from typing import Any
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
