@@ -18,7 +18,7 @@ from qiskit_phase.assembly import (
     summarize,
     to_sparse_pauli_op,
 )
-from qiskit_phase.encoding import Encoding
+from qiskit_phase.encoding import Encoding, SeparatorOrdering
 from qiskit_phase.fem import Mesh, elasticity, poisson, read_mesh
 from qiskit_phase.problem import Problem
 
@@ -31,6 +31,7 @@ __all__ = [
     "Mesh",
     "PauliBlock",
     "Problem",
+    "SeparatorOrdering",
     "Summary",
     "cross_check",
     "elasticity",

@@ -32,7 +32,8 @@ class Problem:
 
     ``ordering``
         How DoFs get their basis states, which decides the number of Pauli terms: ``"auto"``,
-        ``"natural"``, ``"lattice"``, ``"optimized"``, or one address for each free DoF.
+        ``"natural"``, ``"lattice"``, ``"optimized"``, ``"separator"``, a
+        :class:`SeparatorOrdering`, an :class:`Encoding`, or one address for each free DoF.
     ``padding``
         The diagonal value on unused basis states. ``"auto"`` keeps the ends of a definite
         matrix's spectrum; 0 adds zero eigenvalues.
@@ -137,7 +138,8 @@ class Problem:
             ValueError: The shapes disagree, an index is out of range, or a value is not finite.
 
         >>> spring = [[1.0, -1.0], [-1.0, 1.0]]
-        >>> Problem.from_elements([spring, spring], [[0, 1], [1, 2]], dirichlet=[0]).matrix.toarray()
+        >>> chain = Problem.from_elements([spring, spring], [[0, 1], [1, 2]], dirichlet=[0])
+        >>> chain.matrix.toarray()
         array([[ 2., -1.],
                [-1.,  1.]])
         """
@@ -231,10 +233,15 @@ class Problem:
         whole[self.free_dofs] = values
         return whole
 
-    def reorder(self, ordering: Ordering, *, seed: int = 0, effort: float = 1.0) -> "Problem":
-        """Return the same system with another encoding, without assembling it again."""
+    def reorder(
+        self, ordering: Ordering, *, seed: int = 0, effort: float = 1.0, progress: bool = False
+    ) -> "Problem":
+        """Return the same system with another encoding, without assembling it again.
+
+        With ``progress``, ``"optimized"`` shows a bar if standard error is a terminal.
+        """
         encoding = choose_encoding(
-            self.matrix, self.coordinates, self.padding, ordering, seed, effort
+            self.matrix, self.coordinates, self.padding, ordering, seed, effort, progress
         )
         return replace(self, encoding=encoding)
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qiskit_phase import __version__
+from qiskit_phase._progress import progress_everywhere
 from qiskit_phase.cli import _convert, _demo, _info, _solve
 from qiskit_phase.cli._report import plain_text
 
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in (_demo, _info, _convert, _solve):
         module.register(commands)
     args = parser.parse_args(argv)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress_everywhere():
         warnings.showwarning = lambda message, *where: _complain("warning", message)
         try:
             return args.run(args) or 0

@@ -12,6 +12,7 @@ class Encoding:
     Args:
         addresses: N distinct integers; DoF ``i`` is the basis state ``addresses[i]``.
         num_qubits: By default, the fewest that hold the largest address.
+        local_qubits: How many low qubits label the DoFs within a leaf of the partition tree.
 
     Raises:
         ValueError: An address is repeated, negative or too large.
@@ -23,7 +24,9 @@ class Encoding:
     array([10., 20., 30.])
     """
 
-    def __init__(self, addresses: ArrayLike, *, num_qubits: int | None = None) -> None:
+    def __init__(
+        self, addresses: ArrayLike, *, num_qubits: int | None = None, local_qubits: int = 0
+    ) -> None:
         limit = 1 << _checks.MAX_QUBITS
         if num_qubits is not None:
             if _checks.integer(num_qubits, "num_qubits", 1) > _checks.MAX_QUBITS:
@@ -41,6 +44,9 @@ class Encoding:
         array.flags.writeable = False
         self._addresses = array
         self._num_qubits = _checks.qubits_for(limit if num_qubits else ordered[-1] + 1)
+        self._local_qubits = _checks.integer(local_qubits, "local_qubits", 0)
+        if local_qubits > self._num_qubits:
+            raise ValueError(f"local_qubits is at most {self._num_qubits}, got {local_qubits}.")
 
     @property
     def addresses(self) -> np.ndarray:
@@ -51,6 +57,11 @@ class Encoding:
     def num_qubits(self) -> int:
         """The number of qubits, n."""
         return self._num_qubits
+
+    @property
+    def local_qubits(self) -> int:
+        """The low qubits that hold a local label. Each of the others stands for a level of cuts."""
+        return self._local_qubits
 
     def encode(self, vector: ArrayLike) -> np.ndarray:
         """Scatter N values to a vector of length 2^n, zero elsewhere. Nothing is rescaled."""

@@ -1,5 +1,145 @@
+"""The named orderings: gather candidates, and keep the one with the fewest terms."""
+
+from typing import Literal
+
 import numpy as np
-from typing import Any
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from qiskit_phase import _checks
+from qiskit_phase._phase.blocks import sort_into_blocks, symmetric_pattern
+from qiskit_phase._phase.plan import make_plan
+from qiskit_phase._phase.roundoff import is_symmetric
+from qiskit_phase._resources import thread_count
+from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
-Ordering=Any
-def choose_encoding(m,c,p,o,s,e): return Encoding(np.arange(m.shape[0]))
+from qiskit_phase.encoding._nodes import Nodes, find_nodes, single_nodes
+from qiskit_phase.encoding._separator import SeparatorOrdering, separator_encoding
+
+NAMES = ("auto", "natural", "lattice", "optimized", "separator")
+
+Ordering = (
+    Literal["auto", "natural", "lattice", "optimized", "separator"]
+    | SeparatorOrdering
+    | Encoding
+    | ArrayLike
+)
+
+_COUNTED = 14
+"""The candidates with the fewest masks have their terms counted."""
+
+
+def choose_encoding(
+    matrix: sparse.csr_array,
+    coordinates: np.ndarray | None,
+    padding: float,
+    ordering: Ordering,
+    seed: int,
+    effort: float,
+    progress: bool = False,
+) -> Encoding:
+    """Return the encoding that a user's ``ordering`` stands for, on a canonical CSR matrix."""
+    size, seed = matrix.shape[0], _checks.integer(seed, "seed", 0)
+    if not 0 < _checks.non_negative(effort, "effort") <= 10_000:
+        raise ValueError(f"effort must be above 0 and at most 10,000, got {effort!r}.")
+    if not isinstance(ordering, str | SeparatorOrdering):
+        return _explicit(ordering, size)
+    if isinstance(ordering, str) and ordering not in NAMES:
+        raise ValueError(
+            f"No ordering named {ordering!r}; use {_checks.listing(NAMES)}, or an array of addresses."
+        )
+    if ordering == "natural":
+        return Encoding(np.arange(size))
+    pattern = matrix if is_symmetric(matrix) else symmetric_pattern(matrix)
+    if ordering == "separator" or isinstance(ordering, SeparatorOrdering):
+        options = ordering if isinstance(ordering, SeparatorOrdering) else SeparatorOrdering()
+        return separator_encoding(pattern, coordinates, options, seed)
+
+    bits = _checks.qubits_for(size)
+    nodes = find_nodes(pattern, coordinates)
+    dofs = single_nodes(pattern, coordinates) if nodes.label_bits else nodes
+    candidates = _regular(nodes, bits)
+    if len(nodes.graph) << nodes.label_bits > 1 << bits:
+        nodes = dofs  # Three components would need the room of four.
+    if len(nodes.graph.indices):
+        candidates += _geometric(nodes, bits - nodes.label_bits, ordering, seed, effort, progress)
+    baseline = None if ordering == "lattice" else np.arange(size)
+    return Encoding(_fewest_terms(matrix, padding, dofs, candidates, baseline), num_qubits=bits)
+
+
+def _explicit(ordering: Encoding | ArrayLike, size: int) -> Encoding:
+    if not isinstance(ordering, Encoding) and np.ndim(ordering) == 0:
+        raise ValueError(
+            f"ordering must be one of {_checks.listing(NAMES)}, or an array of addresses, "
+            f"got {ordering!r}."
+        )
+    encoding = ordering if isinstance(ordering, Encoding) else Encoding(ordering)
+    if len(encoding.addresses) != size:
+        raise ValueError(
+            f"ordering must give one address for each of the {size} free DoFs, "
+            f"got {len(encoding.addresses)}."
+        )
+    return encoding
+
+
+def _regular(nodes: Nodes, bits: int) -> list[np.ndarray]:
+    """Return the orders whose terms may cancel: a grid's, and breadth first, which suits a line."""
+    orders = [np.arange(len(nodes.graph))]
+    if (rows := _grid.find_grid(nodes.graph, nodes.points)) is not None:
+        orders += _grid.grid_keys(rows, bits - nodes.label_bits)
+    candidates = []
+    for keys in map(nodes.dof_keys, orders):
+        if keys.max() < 1 << bits:
+            candidates.append(keys)
+        if keys.max() >= len(keys):
+            candidates.append(np.argsort(np.argsort(keys)))
+    return candidates
+
+
+def _geometric(
+    nodes: Nodes, bits: int, ordering: object, seed: int, effort: float, progress: bool
+) -> list[np.ndarray]:
+    """Return the best lattice, and what the ordering's search makes of it."""
+    graph = nodes.graph
+    # Solids, and elements of high order, mix many rows in one round of smoothing.
+    smoothing = 8 if graph.degrees.mean() < 9 else 4
+    plain = _lattice.lattices(graph, nodes.points, bits, 1 + (len(graph.indices) < 50_000))[0]
+    found = [_lattice.relax(graph, plain, 2, smoothing).addresses]
+    if ordering != "lattice":
+        found.append(_search.quench(graph, found[0], bits, seed))
+    if ordering == "optimized":
+        options = _lattice.lattices(graph, nodes.points, bits, 4)[:6]
+        relaxed = [_lattice.relax(graph, option, 12, smoothing) for option in options]
+        starts = [option.addresses for option in sorted(relaxed, key=lambda option: option.cost)]
+        found += _search.search(graph, starts[:4], bits, seed, effort, progress)
+    return [nodes.dof_keys(addresses) for addresses in found]
+
+
+def _fewest_terms(
+    matrix: sparse.csr_array,
+    padding: float,
+    dofs: Nodes,
+    candidates: list[np.ndarray],
+    baseline: np.ndarray | None,
+) -> np.ndarray:
+    """Return the candidate with the fewest terms, among those with no more masks than a baseline.
+
+    The baseline is a candidate too, and wins a tie.
+    """
+    bits = _checks.qubits_for(matrix.shape[0])
+    if baseline is not None:
+        candidates = [baseline, *candidates]
+    masks = [dofs.graph.num_masks(addresses[dofs.graph.order]) for addresses in candidates]
+    ranked = sorted(range(len(masks)), key=masks.__getitem__)[:_COUNTED]
+    if baseline is not None:
+        ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
+    best, limit = ranked[0], np.iinfo(np.int64).max
+    for k in ranked:
+        # No block of a mesh that has this many masks is regular enough to cancel.
+        if k and masks[k] > 4 * masks[ranked[0]] + 16:
+            continue
+        plan = make_plan(sort_into_blocks(matrix, candidates[k], bits, padding))
+        counts = plan.count_up_to(limit - (k != 0), thread_count(None))
+        if counts is not None:
+            best, limit = k, int(counts.sum())
+    return candidates[best]

@@ -1,0 +1,137 @@
+"""Tensor grids in any node order. Their terms cancel if the addresses follow the grid's rows."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, combinations_with_replacement, permutations, product
+
+import numpy as np
+
+from qiskit_phase.encoding import _layout
+from qiskit_phase.encoding._graph import Graph
+
+
+def find_grid(graph: Graph, points: np.ndarray | None) -> np.ndarray | None:
+    """Return each vertex's row along each axis, shape (d, vertices), if they form a grid.
+
+    A grid along the coordinate axes may have holes. A whole one may also be turned or sheared,
+    and one that its graph shows may have any shape.
+    """
+    for layout in () if points is None else _frames(points):
+        if (rows := _rows_by_position(layout)) is not None:
+            return rows
+    return _rows_by_graph(graph)
+
+
+def grid_keys(rows: np.ndarray, bits: int) -> Iterator[np.ndarray]:
+    """Yield distinct keys for the vertices: addresses if they fit in ``bits``, else an order."""
+    sizes = rows.max(axis=1) + 1
+    widths = [int(size - 1).bit_length() for size in sizes]
+    # Which way a triangle's diagonal points decides its masks, so mirror images differ.
+    for flips in product([False, True], repeat=len(rows) - 1):
+        mirrored = np.where(np.array([False, *flips])[:, None], sizes[:, None] - 1 - rows, rows)
+        if sum(widths) <= bits:
+            yield np.ravel_multi_index(tuple(mirrored), [1 << width for width in widths])
+        elif (folded := _folded(mirrored, bits)) is not None:
+            yield folded
+        if sizes.prod() < 1 << sum(widths):
+            for axes in map(list, permutations(range(len(rows)))):
+                yield np.ravel_multi_index(tuple(mirrored[axes]), sizes[axes])
+
+
+def _folded(rows: np.ndarray, bits: int) -> np.ndarray | None:
+    """Fit a grid that is just too large for each axis to have bits of its own, such as 33 x 65.
+
+    A core of 32 x 64 takes the lower half of the addresses. The rows beyond it fold back over it
+    in the upper half, and the few that would meet there take the next free addresses.
+    """
+    sizes = rows.max(axis=1) + 1
+    cores = np.array([1 << int(np.log2(1.5 * size)) for size in sizes])[:, None]
+    if cores.prod() != 1 << (bits - 1):
+        return None
+    inside = np.where(rows < cores, rows, 2 * cores - 1 - rows)
+    keys = np.ravel_multi_index(tuple(inside), cores.ravel())
+    keys += (rows >= cores).any(axis=0) << (bits - 1)
+    first = np.unique(keys, return_index=True)[1]
+    homeless = np.setdiff1d(np.arange(len(keys)), first, assume_unique=True)
+    free = np.setdiff1d(np.arange(1 << bits), keys[first], assume_unique=True)
+    keys[homeless] = free[::-1][: len(homeless)]
+    return keys
+
+
+def _frames(points: np.ndarray) -> Iterator[np.ndarray]:
+    yield points
+    if len(box := _layout.box_axes(_layout.principal_axes(points))):
+        yield box
+
+
+def _rows_by_position(layout: np.ndarray) -> np.ndarray | None:
+    gap, levels, cells = 1e-7 * np.ptp(layout, axis=1).max(), [], 1
+    for values in layout:
+        ordered = np.sort(values)
+        levels.append(ordered[1:][np.diff(ordered) > gap])
+        if (cells := cells * (len(levels[-1]) + 1)) > 4 * len(values):
+            return None
+    return _checked(
+        [np.searchsorted(level, x, "right") for level, x in zip(levels, layout, strict=True)]
+    )
+
+
+def _rows_by_graph(graph: Graph) -> np.ndarray | None:
+    if len(graph.piece_ends) > 1:
+        return None
+    inner = np.count_nonzero(graph.degrees == graph.degrees.max())
+    for shape in _shapes(len(graph), int(inner)):
+        for rows in _from_sides(graph, shape):
+            heads, tails = graph.edges
+            if all(np.abs(row[heads] - row[tails]).max() == 1 for row in rows):
+                return _checked(list(rows))
+    return None
+
+
+def _shapes(size: int, inner: int) -> list[tuple[int, ...]]:
+    """Return the 2D and 3D grids that have ``size`` vertices, ``inner`` of them off the boundary."""
+    small = np.arange(3, math.isqrt(size) + 1)
+    divisors = small[size % small == 0].tolist()
+    shapes = [(a, size // a) for a in divisors] + [
+        (a, b, size // (a * b))
+        for a, b in combinations_with_replacement(divisors, 2)
+        if size % (a * b) == 0 and a * b * b <= size
+    ]
+    return [shape for shape in shapes if math.prod(m - 2 for m in shape) == inner]
+
+
+def _from_sides(graph: Graph, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
+    """Walk the sides from a corner: the distances from them give the rows.
+
+    That holds for any 2D stencil, and for the seven-point one in 3D.
+    """
+    corner = int(graph.degrees.argmin())
+    sides = [_walk(graph, corner, int(first)) for first in graph.neighbours(corner)[:3]]
+    for chosen in combinations(sides, len(shape)):
+        if tuple(sorted(map(len, chosen))) == shape:
+            hops = np.array([graph.hops(side) for side in chosen])
+            yield hops if len(shape) == 2 else hops.sum(axis=0) // 2 - hops
+
+
+def _walk(graph: Graph, corner: int, first: int) -> list[int]:
+    """Follow the vertices of least degree, for as long as they are like the first."""
+    side, seen = [corner, first], {corner, first}
+    while graph.degrees[side[-1]] == graph.degrees[first]:
+        behind = set(graph.neighbours(side[-2]).tolist())
+        ahead = set(graph.neighbours(side[-1]).tolist()) - behind - seen
+        if not ahead:
+            break
+        side.append(min(sorted(ahead), key=lambda vertex: graph.degrees[vertex]))
+        seen.add(side[-1])
+    return side
+
+
+def _checked(axes: list[np.ndarray]) -> np.ndarray | None:
+    """Return the axes that vary, if they are at most three and no two vertices share a place."""
+    rows = np.array([axis for axis in axes if axis.any()], dtype=np.int64)
+    if not 1 <= len(rows) <= 3 or rows.min() < 0:
+        return None
+    sizes = rows.max(axis=1) + 1
+    if sizes.prod() > 4 * rows.shape[1]:
+        return None
+    return rows if np.bincount(np.ravel_multi_index(tuple(rows), sizes)).max() == 1 else None
