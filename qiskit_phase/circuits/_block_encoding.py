@@ -1,0 +1,151 @@
+"""What every block encoding offers: its circuit, its controlled form, its walk and its cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import pi
+
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.synthesis import synth_mcx_1_dirty_kg24
+
+from qiskit_phase.circuits import _steps
+from qiskit_phase.circuits._steps import Steps, unrolled
+
+REMEDY = "resources() gives its cost without building it."
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The cost of a block encoding's circuit, with every pair of qubits connected.
+
+    Attributes:
+        num_qubits: The system's qubits and the ancillas.
+        num_cx: CX gates.
+        num_rotations: RY and RZ gates. The only other gates are a few Hadamards.
+        alpha: The factor between the matrix and the block.
+    """
+
+    num_qubits: int
+    num_cx: int
+    num_rotations: int
+    alpha: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlockEncoding:
+    """A unitary U with ``alpha * U[:2**n, :2**n]`` equal to a matrix, global phase included.
+
+    The register ``"system"`` holds the n low qubits, and the register ``"index"`` the ancillas.
+    Circuits hold only H, RY, RZ and CX gates. They are built when they are asked for, and refused
+    with a ``ValueError`` above 1,000,000 rotations.
+
+    Attributes:
+        alpha: The factor between the matrix and the block.
+        num_system_qubits: n.
+        num_ancillas: The size of the index register.
+        is_hermitian: Whether the matrix is, so that there is a :meth:`walk`.
+    """
+
+    alpha: float
+    num_system_qubits: int
+    num_ancillas: int
+    is_hermitian: bool
+    _steps: Steps
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """U, as a circuit."""
+        return self._build(self._steps, "block_encoding")
+
+    def controlled(self) -> QuantumCircuit:
+        """Return U, controlled by one more qubit: the register ``"control"``, which comes last.
+
+        Only the middle of the circuit needs the control, so this is far cheaper than
+        ``circuit.control()``.
+        """
+        return self._build(self._steps, "c_block_encoding", controlled=True)
+
+    def walk(self, *, controlled: bool = False) -> QuantumCircuit:
+        """Return the qubitization walk ``(2 P - I) U``, where P projects the ancillas on zeros.
+
+        An eigenvalue lambda of the matrix gives the walk the eigenvalues
+        ``exp(+-i arccos(lambda / alpha))``. The block of its k-th power is the Chebyshev
+        polynomial ``T_k(matrix / alpha)``.
+
+        Args:
+            controlled: Add a control qubit, as :meth:`controlled` does.
+
+        Raises:
+            ValueError: The matrix is not Hermitian.
+        """
+        if not self.is_hermitian:
+            raise ValueError(
+                "The walk needs a Hermitian matrix, and this one is not. Encode its dilation "
+                "[[0, K], [K^H, 0]] instead."
+            )
+        circuit = self._build(self._steps, "c_walk" if controlled else "walk", controlled)
+        if self.num_ancillas:
+            _reflect(circuit, self.num_system_qubits, self.num_ancillas)
+        return circuit
+
+    def resources(self) -> Resources:
+        """Return the cost of :attr:`circuit` without building it.
+
+        The counts are exact for a circuit within the limit. Past it they assume that no angle
+        vanishes, which is close for an unstructured mesh and high for a regular grid.
+        """
+        num_qubits = self.num_system_qubits + self.num_ancillas
+        return Resources(num_qubits, *self._count(), self.alpha)
+
+    def _count(self) -> tuple[int, int]:
+        return _steps.count(self._steps)
+
+    def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
+        _steps.require_buildable(steps, "The block encoding", REMEDY)
+        sizes = {
+            "system": self.num_system_qubits,
+            "index": self.num_ancillas,
+            "control": int(controlled),
+        }
+        registers = [QuantumRegister(size, label) for label, size in sizes.items() if size]
+        circuit = QuantumCircuit(*registers, name=name)
+        if controlled:
+            steps = _steps.controlled(steps, circuit.num_qubits - 1)
+            _steps.require_buildable(steps, "The controlled block encoding", REMEDY)
+        return _steps.append(circuit, steps)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.num_system_qubits} qubits with "
+            f"{self.num_ancillas} ancillas, alpha={self.alpha:.6g}>"
+        )
+
+
+def checked_alpha(alpha: float) -> float:
+    """Return ``alpha`` if a circuit can have it."""
+    if alpha == 0:
+        raise ValueError("The operator is zero, so it has no block encoding: alpha would be 0.")
+    if not alpha < float("inf"):
+        raise ValueError("The operator's alpha overflows a float. Scale the operator down.")
+    return float(alpha)
+
+
+def _reflect(circuit: QuantumCircuit, num_system_qubits: int, num_ancillas: int) -> None:
+    """Add ``2 P - I``, controlled by the qubit after the ancillas if there is one."""
+    target, *others = range(num_system_qubits, circuit.num_qubits)
+    ancillas = range(target, target + num_ancillas)
+    if len(others) == num_ancillas:
+        circuit.rz(pi, others[-1])
+        circuit.global_phase += pi / 2
+    else:
+        circuit.global_phase += pi
+    circuit.ry(pi, ancillas)
+    circuit.h(target)
+    if len(others) > 2:
+        # A system qubit is borrowed, in whatever state, and given back.
+        flip, qubits = synth_mcx_1_dirty_kg24(len(others)), [*others, target, 0]
+    else:
+        flip, qubits = QuantumCircuit(len(others) + 1), [*others, target]
+        (flip.x, flip.cx, flip.ccx)[len(others)](*flip.qubits)
+    circuit.compose(unrolled(flip), qubits, inplace=True)
+    circuit.h(target)
+    circuit.ry(-pi, ancillas)

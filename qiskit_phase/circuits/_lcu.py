@@ -1,0 +1,222 @@
+"""The block encoding of a linear combination of Pauli strings: PREPARE, SELECT, PREPARE undone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_phase._phase.plan import DEFAULT_RTOL
+from qiskit_phase.assembly import summarize, to_sparse_pauli_op
+from qiskit_phase.assembly._source import as_source
+from qiskit_phase.circuits import _steps
+from qiskit_phase.circuits._block_encoding import REMEDY, BlockEncoding, checked_alpha
+from qiskit_phase.circuits._paulis import (
+    OperatorLike,
+    Terms,
+    checked_terms,
+    chosen_string,
+    phases,
+    string_phases,
+    to_bits,
+    to_masks,
+)
+from qiskit_phase.circuits._states import preparation
+from qiskit_phase.circuits._steps import Conjugation, Multiplexor, Step, Steps, controlled_z
+from qiskit_phase.circuits._walsh import Table
+
+_SPARE_ANCILLAS = 2
+"""Indexing by mask may take this many more ancillas than numbering the terms does."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LCUBlockEncoding(BlockEncoding):
+    """A :class:`BlockEncoding` whose circuit is :attr:`prepare`, :attr:`select`, ``prepare^H``.
+
+    Both parts are circuits on the same registers as the whole.
+    """
+
+    _prepare: Steps
+    _select: Steps
+    _estimate: int | None = None
+    """The number of gates of each kind, if there are too many terms to lay out the steps."""
+
+    @cached_property
+    def prepare(self) -> QuantumCircuit:
+        """PREPARE, which gives each term's index the amplitude ``sqrt(|coefficient| / alpha)``."""
+        return self._build(self._prepare, "prepare")
+
+    @cached_property
+    def select(self) -> QuantumCircuit:
+        """SELECT, which applies the indexed string, times the phase of its coefficient."""
+        return self._build(self._select, "select")
+
+    def _count(self) -> tuple[int, int]:
+        return super()._count() if self._estimate is None else (self._estimate, self._estimate)
+
+    def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
+        _steps.require_size(self._estimate or 0, "The block encoding", REMEDY)
+        return super()._build(steps, name, controlled)
+
+
+class _Layout(NamedTuple):
+    """One way to index the terms."""
+
+    num_ancillas: int
+    prepare: Steps
+    select: Steps
+
+    def steps(self) -> Steps:
+        return [Conjugation(self.prepare, self.select)]
+
+
+def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
+    """Return the block encoding of ``sum_t c_t P_t`` whose alpha is ``sum_t |c_t|``.
+
+    The terms are indexed in whichever of two ways takes fewer CX gates:
+
+    - By (mask, z), if the terms fill their blocks, as those of a mesh do. SELECT is then n CZ
+      gates, the phases, and one X pattern a mask: about 3 CX a term in all.
+    - By their number, with ``ceil(log2 T)`` ancillas for T terms, and at most about 2n + 3 CX
+      a term. This serves few, scattered terms on any number of qubits.
+
+    Args:
+        operator: A ``SparsePauliOp``, whose repeated strings are summed first; or a problem or a
+            matrix, as for :func:`~qiskit_phase.to_sparse_pauli_op`. Those are streamed if they
+            are too large for a circuit, so ``alpha`` and ``resources()`` need little memory.
+
+    Raises:
+        ValueError: The operator is zero or not finite, or has unbound parameters.
+
+    >>> from qiskit.quantum_info import Operator
+    >>> encoding = lcu_block_encoding(SparsePauliOp(["I", "X"], [2.0, -1.0]))
+    >>> (encoding.alpha * Operator(encoding.circuit).data[:2, :2]).real.round(9)
+    array([[ 2., -1.],
+           [-1.,  2.]])
+    """
+    if not isinstance(operator, SparsePauliOp):
+        summary = summarize(operator)
+        if 3 * summary.num_terms > _steps.MAX_ROTATIONS:
+            blocks = as_source(operator, DEFAULT_RTOL).blocks()
+            sizes = summary.num_qubits, summary.num_masks, summary.num_terms
+            even = not blocks.values[1::2].any()
+            return _estimated(checked_alpha(summary.one_norm), blocks.is_hermitian, even, *sizes)
+        operator = to_sparse_pauli_op(operator)
+    terms = checked_terms(operator)
+    with np.errstate(over="ignore"):
+        alpha = checked_alpha(np.abs(terms.coefficients).sum())
+    (num_terms, num_qubits), hermitian = terms.x.shape, terms.coefficients.dtype.kind == "f"
+    even = not ((terms.x & terms.z).sum(axis=1) % 2).any()
+    if 3 * num_terms > _steps.MAX_ROTATIONS:
+        num_masks = 1 + int((terms.x[1:] != terms.x[:-1]).any(axis=1).sum())
+        return _estimated(alpha, hermitian, even, num_qubits, num_masks, num_terms)
+    amplitudes = np.sqrt(np.abs(terms.coefficients) / alpha)
+    layouts = [_by_number(terms, amplitudes)]
+    room = layouts[0].num_ancillas + _SPARE_ANCILLAS
+    if num_qubits <= room and (by_mask := _by_mask(terms, amplitudes, even)).num_ancillas <= room:
+        layouts.append(by_mask)
+    layouts = [layout for layout in layouts if _steps.can_build(layout.steps())] or layouts[-1:]
+    best = layouts[0]
+    if len(layouts) > 1:
+        best = min(layouts, key=lambda layout: _steps.count(layout.steps()))
+    return LCUBlockEncoding(
+        alpha, num_qubits, best.num_ancillas, hermitian, best.steps(), best.prepare, best.select
+    )
+
+
+def _estimated(
+    alpha: float, hermitian: bool, even: bool, num_qubits: int, num_masks: int, num_terms: int
+) -> LCUBlockEncoding:
+    """Return an encoding with too many terms to build, with its size from theirs."""
+    ancillas, gates = (num_terms - 1).bit_length(), (2 * num_qubits + 3) * num_terms
+    slots = (num_masks + 1) << (num_qubits - 1) if even else num_masks << num_qubits
+    width = (num_masks - 1).bit_length() + num_qubits
+    if width <= ancillas + _SPARE_ANCILLAS:
+        ancillas, gates = width, 3 * slots + 5 * num_qubits * num_masks
+    return LCUBlockEncoding(alpha, num_qubits, ancillas, hermitian, [], [], [], gates)
+
+
+def _term_phases(terms: Terms) -> np.ndarray:
+    """Return each term's phase, in units of pi, with its string written as ``X^x Z^z``."""
+    return np.angle(terms.coefficients) / np.pi + string_phases(terms.x & terms.z)
+
+
+def _by_number(terms: Terms, amplitudes: np.ndarray) -> _Layout:
+    num_terms, num_qubits = terms.x.shape
+    index = range(num_qubits, num_qubits + (num_terms - 1).bit_length())
+    numbers = np.arange(num_terms)
+    angles = _term_phases(terms) + string_phases(terms.x) + string_phases(terms.z)
+    select = [
+        *chosen_string("z", terms.z, index, numbers),
+        *chosen_string("x", terms.x, index, numbers),
+        phases(index, numbers, angles % 2),
+    ]
+    return _Layout(len(index), preparation(numbers, amplitudes, index), select)
+
+
+def _by_mask(terms: Terms, amplitudes: np.ndarray, even: bool) -> _Layout:
+    """The index is z in the n low bits, and the mask's label above them."""
+    num_qubits = terms.x.shape[1]
+    masks, which = np.unique(to_masks(terms.x), return_inverse=True)
+    labels, bits, z = _labels(masks), to_bits(masks, num_qubits), to_masks(terms.z)
+    index = range(num_qubits, 2 * num_qubits + int(labels.max()).bit_length())
+    select = [controlled_z(index[q], q) for q in range(num_qubits)]
+    if even and masks.any():
+        z, select = _without_parity_bit(z, masks, which, labels, select, index)
+    points = labels[which] << num_qubits | z
+    select += [
+        *chosen_string("x", bits, index[num_qubits:], labels),
+        phases(index, points, (_term_phases(terms) + string_phases(terms.x)) % 2),
+    ]
+    return _Layout(len(index), preparation(points, amplitudes, index), select)
+
+
+def _labels(masks: np.ndarray) -> np.ndarray:
+    """Number the masks in the fewest bits, of which as many as can be are the mask's own.
+
+    A bit of the mask that is a bit of its label needs no look-up.
+    """
+    width = (len(masks) - 1).bit_length()
+    for own in range(width, -1, -1):
+        low = masks & ((1 << own) - 1)
+        order = np.argsort(low, kind="stable")
+        ranks = np.empty_like(masks)
+        ranks[order] = np.arange(len(masks)) - np.searchsorted(low[order], low[order])
+        if ranks.max() < 1 << (width - own):
+            break
+    return ranks << own | low
+
+
+def _without_parity_bit(
+    z: np.ndarray,
+    masks: np.ndarray,
+    which: np.ndarray,
+    labels: np.ndarray,
+    apply_z: Steps,
+    index: range,
+) -> tuple[np.ndarray, list[Step]]:
+    """Halve the index, given that every ``popcount(x & z)`` is even. Return it, and SELECT's Z.
+
+    Off the diagonal, the top bit t of z is left at 0, and SELECT computes it as the parity of
+    ``x & z`` over the other bits. If x lacks the top bit, that rule would make t a second copy of
+    the pivot bit of z (x's lowest), so the index holds the pivot bit XOR t instead.
+    """
+    top = len(apply_z) - 1
+    low, parity, register = index[:top], index[top], index[top + 1 :]
+    pivots = np.where(masks >> top, 0, masks & -masks)
+    z = np.where((z >> top > 0) & (masks[which] > 0), z ^ (1 << top) ^ pivots[which], z)
+
+    # Interpolation extends values at zero and at the unit vectors to a sum over the bits.
+    units = np.append(0, 1 << np.arange(top))[:, None]
+    points = (units << len(register) | labels).ravel()
+    compute = Table((*register, *low), points, 1.0 * (units & masks > 0).ravel())
+
+    used = np.flatnonzero(to_bits(pivots, top).any(axis=0))
+    units = np.append(0, 1 << np.arange(len(used)))[:, None, None]
+    matches = np.append(-1, 1 << used)[:, None, None] == pivots[:, None]
+    points = (units << (len(register) + 1) | labels[:, None] << 1 | np.arange(2)).ravel()
+    angles = (1.0 * matches * np.arange(2)).ravel()
+    pivot_z = phases([parity, *register, *used.tolist()], points, angles)
+    return z, [Conjugation([Multiplexor("y", parity, compute)], [*apply_z, pivot_z])]

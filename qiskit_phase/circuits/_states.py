@@ -1,0 +1,109 @@
+"""State preparation, by a tree of multiplexed Y rotations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit, QuantumRegister
+from scipy import linalg
+
+from qiskit_phase import _checks
+from qiskit_phase.circuits import _steps
+from qiskit_phase.circuits._steps import Diagonal, Multiplexor, Step
+from qiskit_phase.circuits._walsh import Table
+from qiskit_phase.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class LoadState:
+    """A vector as a state: ``norm * Statevector(circuit).data`` is the vector, phase included.
+
+    Attributes:
+        circuit: Prepares the state from all zeros, on the register ``"system"``.
+        norm: The vector's Euclidean norm.
+    """
+
+    circuit: QuantumCircuit
+    norm: float
+
+
+def load_state(load: Problem | ArrayLike) -> LoadState:
+    """Return the circuit that prepares a load vector, and the vector's norm.
+
+    The circuit holds only RY, RZ and CX gates, so its ``inverse()`` is exact and runs anywhere. A
+    real vector with P entries that are not zero takes about P gates of each kind if they are
+    dense, and at most n P rotations.
+
+    Args:
+        load: A problem, whose ``rhs`` goes to the addresses of its DoFs; or a real or complex
+            vector, which keeps its order and is padded with zeros to a power of two.
+
+    Raises:
+        ValueError: There is no load, it is zero or not finite, or the circuit is too large.
+
+    >>> from qiskit.quantum_info import Statevector
+    >>> state = load_state([3.0, 0.0, -4.0])
+    >>> state.norm, Statevector(state.circuit).data.real.round(9) + 0
+    (5.0, array([ 0.6,  0. , -0.8,  0. ]))
+    """
+    if isinstance(load, Problem):
+        values, encoding = load_of(load), load.encoding
+        addresses, num_qubits = encoding.addresses, encoding.num_qubits
+    else:
+        values = _checks.vector(load, "The load", max(1, *np.shape(load), 1))
+        addresses, num_qubits = np.arange(len(values)), _checks.qubits_for(len(values))
+    used = np.flatnonzero(values)
+    if not used.size:
+        raise ValueError("The load is zero, and no state stands for that. The solution is zero.")
+    what, remedy = "The load's circuit", "Use a smaller problem."
+    _steps.require_size(len(used), what, remedy)
+    # SciPy's norm scales first, so that it neither overflows nor underflows.
+    norm = float(linalg.norm(values))
+    steps = preparation(addresses[used], values[used] / norm, range(num_qubits))
+    _steps.require_buildable(steps, what, remedy)
+    circuit = QuantumCircuit(QuantumRegister(num_qubits, "system"), name="load")
+    return LoadState(_steps.append(circuit, steps), norm)
+
+
+def load_of(problem: Problem) -> np.ndarray:
+    """Return a problem's load, which it must have."""
+    if problem.rhs is None:
+        raise ValueError(
+            "The problem has no load (rhs). Make it with one: rhs= for a matrix or for elements, "
+            "load= for a form."
+        )
+    return _checks.vector(problem.rhs, "The load (rhs)", len(problem.encoding.addresses))
+
+
+def preparation(
+    points: np.ndarray,
+    amplitudes: np.ndarray,
+    targets: Sequence[int],
+    controls: Sequence[int] = (),
+) -> list[Step]:
+    """Return steps that take ``targets`` from zeros to a state, one for each value of ``controls``.
+
+    Args:
+        points: Distinct values of the register ``(*controls, *targets)``.
+        amplitudes: The amplitude at each, real or complex. Each state has norm 1.
+        targets: The qubits that are prepared; the last comes first.
+        controls: The qubits that choose the state.
+    """
+    steps: list[Step] = []
+    if amplitudes.imag.any():
+        steps.append(Diagonal(Table((*controls, *targets), points, np.angle(amplitudes) / np.pi)))
+        amplitudes = np.abs(amplitudes)
+    # From the leaves to the root. The leaves' rotations take the signs.
+    shift, amplitudes = len(controls), amplitudes.real
+    for level, target in enumerate(targets):
+        parents = (points >> (shift + 1) << shift) | (points & ((1 << shift) - 1))
+        sides = points >> shift & 1
+        points, which = np.unique(parents, return_inverse=True)
+        pairs = np.zeros((2, len(points)))
+        pairs[sides, which] = amplitudes
+        angles = 2 * np.arctan2(pairs[1], pairs[0]) / np.pi
+        register = (*controls, *targets[level + 1 :])
+        steps.append(Multiplexor("y", target, Table(register, points, angles)))
+        amplitudes = np.hypot(*pairs)
+    return steps[::-1]
