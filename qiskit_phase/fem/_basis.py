@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 import skfem
-from skfem.quadrature import get_quadrature
-from skfem.refdom import RefLine, RefTri
 
 from qiskit_phase._elements import FLAT
-from qiskit_phase.fem._cells import CELL_TYPES
+from qiskit_phase.fem._mesh import Mesh
+from qiskit_phase.fem._shapes import reference
 
 _CHUNK_VALUES = 1 << 19
 """Shape-function values held at a time, so that memory does not grow with the mesh."""
@@ -29,17 +28,17 @@ class CellsBasis(skfem.AbstractBasis):
         rows: Which of the cells of this type the basis covers.
     """
 
-    def __init__(self, points: np.ndarray, name: str, cells: np.ndarray, rows: slice) -> None:
-        self.X, self.W, values, slopes = _reference(name)
-        self.rows, self._nodes, self._size = rows, cells[rows].T, len(points)
+    def __init__(self, mesh: Mesh, name: str, cells: np.ndarray, rows: slice) -> None:
+        self.X, self.W, values, slopes = reference(name)
+        self.rows, self._nodes, self._size = rows, cells[rows].T, len(mesh.points)
         self.Nbfun, self.nelems = self._nodes.shape
-        places = points[cells[rows]]
+        places = mesh.points[cells[rows]]
         self.x = np.einsum("end,nq->deq", places, values, optimize=True)
         if (slopes == slopes[..., :1]).all():
             slopes = slopes[..., :1]  # A straight simplex has one Jacobian.
         # Differences first, so that a mesh far from the origin loses no more digits.
         jacobian = np.einsum("end,nkq->eqdk", places - places[:, :1], slopes, optimize=True)
-        volume, inverse = _invert(jacobian, name, cells[rows])
+        volume, inverse = _invert(jacobian, mesh, name, cells[rows])
         self.dx = volume * self.W
         gradients = np.einsum("eqkd,nkq->ndeq", inverse, slopes, order="C")
         self.basis = [
@@ -62,31 +61,16 @@ class CellsBasis(skfem.AbstractBasis):
         return {}
 
 
-def iter_bases(points: np.ndarray, name: str, cells: np.ndarray) -> Iterator[CellsBasis]:
+def iter_bases(mesh: Mesh, name: str, cells: np.ndarray) -> Iterator[CellsBasis]:
     """Yield bases that cover the cells of one type, a chunk at a time."""
-    step = max(256, _CHUNK_VALUES // _reference(name)[2].size)
+    step = max(256, _CHUNK_VALUES // reference(name)[2].size)
     for start in range(0, len(cells), step):
-        yield CellsBasis(points, name, cells, slice(start, min(start + step, len(cells))))
+        yield CellsBasis(mesh, name, cells, slice(start, min(start + step, len(cells))))
 
 
-def _reference(name: str) -> tuple[np.ndarray, ...]:
-    """Return scikit-fem's default quadrature, and the shape functions and their slopes there."""
-    kind = CELL_TYPES[name]
-    if kind.dimension == 0:
-        return np.zeros((0, 1)), np.ones(1), np.ones((1, 1)), np.zeros((1, 0, 1))
-    element = kind.element()
-    if name == "wedge":
-        # scikit-fem's own wedge rule is wrong (its weights add up to 1/4): triangle times line.
-        (flat, first), (tall, second) = get_quadrature(RefTri, 4), get_quadrature(RefLine, 4)
-        places = np.vstack([np.repeat(flat, len(second), axis=1), np.tile(tall, len(first))])
-        weights = np.outer(first, second).ravel()
-    else:
-        places, weights = get_quadrature(element.refdom, 2 * element.maxdeg)
-    values, slopes = zip(*(element.lbasis(places, i) for i in kind.shape_functions), strict=True)
-    return places, weights, np.array(values), np.array(slopes)
-
-
-def _invert(jacobian: np.ndarray, name: str, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _invert(
+    jacobian: np.ndarray, mesh: Mesh, name: str, cells: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the volume element and the (pseudo-)inverse of Jacobians of shape (E, Q, d, k)."""
     space, dimension = jacobian.shape[2:]
     if dimension == 0:
@@ -106,8 +90,9 @@ def _invert(jacobian: np.ndarray, name: str, cells: np.ndarray) -> tuple[np.ndar
         ((flat | folded).any(axis=1), "folds over itself: its nodes are misplaced or out of order"),
     ):
         if bad.any():
+            nodes = mesh.node_numbers[cells[bad.argmax()]].tolist()
             raise ValueError(
-                f"The {name} element on the points {cells[bad.argmax()].tolist()} {fault}. "
+                f"In {mesh._title}, the {name} element on the nodes {nodes} {fault}. "
                 "Remove or repair such degenerate elements."
             )
     if dimension == 1:

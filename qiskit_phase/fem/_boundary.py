@@ -52,11 +52,6 @@ def loaded_facets(mesh: Mesh, name: str) -> Cells:
     group, used = _named(mesh, name), used_points(mesh, mesh.cells)
     own = {facet for kind in mesh.cells for facet, _ in CELL_TYPES[kind].facets}
     facets = {kind: rows for kind, rows in group.items() if kind in own}
-    if any(CELL_TYPES[kind].dimension == mesh.dimension - 1 for kind in group.keys() - own):
-        raise ValueError(
-            f"The boundary {name!r} has {_checks.listing(group)} cells, but the sides of this "
-            f"mesh are {_checks.listing(sorted(own))}. Mesh both at one order."
-        )
     if not facets:
         facets, used = outer_facets(mesh.cells), used_points(mesh, group)
     facets = {kind: rows[used[rows].all(axis=1)] for kind, rows in facets.items()}
@@ -80,10 +75,22 @@ def _by_name(dirichlet: Any) -> dict[str, Any]:
 def _named(mesh: Mesh, name: str) -> Cells:
     if name == "all":
         return outer_facets(mesh.cells)
-    if name in mesh.boundaries:
-        return mesh.boundaries[name]
-    note = f" ({name!r} is a subdomain)" if name in mesh.subdomains else ""
-    raise ValueError(
-        f"No boundary named {name!r}{note}; this mesh has {_checks.listing(mesh.boundaries)}, "
-        "and 'all' is the whole boundary."
-    )
+    if name not in mesh.boundaries:
+        note = f" ({name!r} is a subdomain)" if name in mesh.subdomains else ""
+        raise ValueError(
+            f"No boundary named {name!r}{note}; {mesh._title} has "
+            f"{_checks.listing(mesh.boundaries)}, and 'all' is the whole boundary."
+        )
+    # Cells with fewer nodes than the sides that they lie on would leave the other nodes free.
+    own = {"vertex", *mesh.cells}
+    for _ in range(2):
+        own |= {facet for kind in own for facet, _ in CELL_TYPES[kind].facets}
+    if mesh.order == 1:
+        own |= {"triangle"}  # The side of a hexahedron that repeats a corner.
+    if strange := mesh.boundaries[name].keys() - own:
+        raise ValueError(
+            f"The boundary {name!r} has {_checks.listing(sorted(strange))} cells, which are not "
+            f"sides of the {_checks.listing(mesh.cells)} cells of {mesh._title}. Mesh both at one "
+            "order."
+        )
+    return mesh.boundaries[name]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ class CellType:
     """A Lagrange or serendipity cell.
 
     Attributes:
-        element: The scikit-fem element with the same nodes.
+        element: The scikit-fem element with the same nodes, if there is one.
         corners: Where the corners are on scikit-fem's reference cell.
         faces: The corners of each facet.
         midpoints: For each further node, the corners that it is the centre of.
@@ -38,11 +39,15 @@ class CellType:
         """For each node, the corners that it is the centre of."""
         return (*((corner,) for corner in range(len(self.corners))), *self.midpoints)
 
+    @property
+    def places(self) -> np.ndarray:
+        """Where each node is on the reference cell."""
+        return np.array([np.mean([self.corners[c] for c in node], axis=0) for node in self.nodes])
+
     @cached_property
     def shape_functions(self) -> list[int]:
         """The index of each node's shape function in the scikit-fem element."""
-        places = [np.mean([self.corners[c] for c in node], axis=0) for node in self.nodes]
-        return [int(np.abs(self.element.doflocs - place).sum(axis=1).argmin()) for place in places]
+        return [int(np.abs(self.element.doflocs - at).sum(axis=1).argmin()) for at in self.places]
 
     @cached_property
     def facets(self) -> list[tuple[str, list[int]]]:
@@ -60,6 +65,20 @@ class CellType:
             facets.append((name, [node_at[node] for node in nodes]))
         return facets
 
+    def facet_with(self, corners: str) -> tuple[str, list[int]]:
+        """Return the entry of ``facets`` that has these corners, one digit each."""
+        return self.facets[[set(face) for face in self.faces].index(set(map(int, corners)))]
+
+    def positions(self, layout: str) -> list[int]:
+        """Return where each node is in another order, such as ``"0 01 1"`` for end, middle, end."""
+        theirs = [set(node) for node in _rows(layout)]
+        return [theirs.index(set(node)) for node in self.nodes]
+
+    def bend(self, places: np.ndarray) -> float:
+        """Return how far the nodes of cells, shape (E, nodes, d), are from their straight places."""
+        straight = np.stack([places[:, node].mean(axis=1) for node in self.nodes], axis=1)
+        return float(np.abs(places - straight).sum())
+
 
 def _rows(text: str) -> tuple[Corners, ...]:
     return tuple(tuple(map(int, row)) for row in text.split())
@@ -70,6 +89,8 @@ _TRIANGLE = _rows("00 10 01"), _rows("01 12 20")
 _QUAD = _rows("00 10 11 01"), _rows("01 12 23 30")
 _TETRA = _rows("000 100 010 001"), _rows("012 013 123 023")
 _WEDGE = _rows("000 100 010 001 101 011"), _rows("012 345 0143 1254 2035")
+_WEDGE_EDGES = _rows("01 12 20 34 45 53 03 14 25")
+_PYRAMID = _rows("000 100 110 010 001"), _rows("0123 014 124 234 304")
 _HEX = _rows("000 100 110 010 001 101 111 011"), _rows("0374 1265 0154 3267 0123 4567")
 _HEX_EDGES = _rows("01 12 23 30 45 56 67 74 04 15 26 37")
 
@@ -85,6 +106,9 @@ CELL_TYPES = {
     "tetra": CellType(skfem.ElementTetP1, *_TETRA),
     "tetra10": CellType(skfem.ElementTetP2, *_TETRA, _rows("01 12 02 03 13 23")),
     "wedge": CellType(skfem.ElementWedge1, *_WEDGE),
+    "wedge15": CellType(None, *_WEDGE, _WEDGE_EDGES),
+    "wedge18": CellType(None, *_WEDGE, _WEDGE_EDGES + _WEDGE[1][2:]),
+    "pyramid": CellType(None, *_PYRAMID),
     "hexahedron": CellType(skfem.ElementHex1, *_HEX),
     "hexahedron20": CellType(skfem.ElementHexS2, *_HEX, _HEX_EDGES),
     "hexahedron27": CellType(skfem.ElementHex2, *_HEX, _HEX_EDGES + _HEX[1] + _rows("01234567")),
@@ -116,16 +140,41 @@ def group_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[new], groups
 
 
+def is_collapsed(name: str, rows: np.ndarray) -> np.ndarray:
+    """Return whether each cell repeats a corner, as a triangle stored as a quadrilateral does."""
+    collapsed = np.zeros(len(rows), dtype=bool)
+    for first, second in combinations(range(len(CELL_TYPES[name].corners)), 2):
+        collapsed |= rows[:, first] == rows[:, second]
+    return collapsed
+
+
 def outer_facets(cells: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Return the facets that belong to exactly one cell, by type."""
     pieces: dict[str, list[np.ndarray]] = {}
     for name, rows in cells.items():
         for facet, nodes in CELL_TYPES[name].facets:
             pieces.setdefault(facet, []).append(rows[:, nodes].astype(np.int32))
-    facets = {}
-    for name, parts in pieces.items():
-        rows = np.concatenate(parts)
-        first, groups = group_rows(rows[:, : len(CELL_TYPES[name].corners)])
-        if (single := np.bincount(groups) == 1).any():
-            facets[name] = rows[first[single]].astype(np.int64)
-    return facets
+    facets = {name: np.concatenate(pieces.pop(name)) for name in list(pieces)}
+    if any(is_collapsed(name, rows).any() for name, rows in cells.items()):
+        single = _single_when_collapsed(facets)
+    else:
+        single = {}
+        for name, rows in facets.items():
+            first, groups = group_rows(rows[:, : len(CELL_TYPES[name].corners)])
+            single[name] = first[np.bincount(groups) == 1]
+    return {name: facets[name][rows].astype(np.int64) for name, rows in single.items() if len(rows)}
+
+
+def _single_when_collapsed(facets: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Match facets by their distinct corners, across types. One with no extent is no facet."""
+    keys = []
+    for name, rows in facets.items():
+        corners = np.sort(rows[:, : len(CELL_TYPES[name].corners)], axis=1)
+        corners[:, 1:][corners[:, 1:] == corners[:, :-1]] = -1
+        keys.append(np.pad(corners, ((0, 0), (0, 4 - corners.shape[1])), constant_values=-1))
+    groups = group_rows(np.concatenate(keys))[1]
+    alone = np.split(np.bincount(groups)[groups] == 1, np.cumsum([len(key) for key in keys])[:-1])
+    return {
+        name: np.flatnonzero(single & ((key >= 0).sum(axis=1) > CELL_TYPES[name].dimension))
+        for name, key, single in zip(facets, keys, alone, strict=True)
+    }

@@ -69,14 +69,14 @@ def cell_field(
     for index, subdomain in enumerate(map(str, value)):
         if subdomain not in mesh.subdomains:
             raise ValueError(
-                f"No subdomain named {subdomain!r}; this mesh has "
+                f"No subdomain named {subdomain!r}; {mesh._title} has "
                 f"{_checks.listing(mesh.subdomains)}."
             )
         owners[mesh.subdomains[subdomain]] = index
     if everywhere and (missing := np.count_nonzero(owners < 0)):
         raise ValueError(
             f"{name} is not given on {missing:,} of {len(owners):,} cells. Give it for every "
-            f"subdomain; this mesh has {_checks.listing(mesh.subdomains)}."
+            f"subdomain; {mesh._title} has {_checks.listing(mesh.subdomains)}."
         )
 
     def field(x: np.ndarray, cells: slice) -> np.ndarray:

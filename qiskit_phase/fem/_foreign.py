@@ -1,15 +1,14 @@
-"""Meshes of scikit-fem and meshio as a ``Mesh``, with their point numbers and groups."""
+"""Meshes of scikit-fem and meshio converted, with their point numbers and groups."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from qiskit_phase.fem._cells import CELL_TYPES, cell_type
+from qiskit_phase import _checks
+from qiskit_phase.fem._cells import CELL_TYPES
+from qiskit_phase.fem._draft import Draft
+from qiskit_phase.fem._files.text import whole
 from qiskit_phase.fem._mesh import Mesh
-
-_TAG_FIELDS = ("gmsh:physical", "medit:ref", "nastran:ref", "su2:tag", "netgen:index", "ugrid:ref")
-"""Where meshio puts the group number of each cell."""
 
 
 def from_skfem(mesh: Any) -> Mesh:
@@ -33,62 +32,34 @@ def from_skfem(mesh: Any) -> Mesh:
     return Mesh(mesh.doflocs.T, {name: cells}, boundaries=boundaries, subdomains=mesh.subdomains)
 
 
-def from_meshio(mesh: Any) -> Mesh:
-    """Convert a ``meshio.Mesh``. Groups of the top dimension become subdomains."""
-    blocks = {index: block for index, block in enumerate(mesh.cells) if len(block.data)}
-    dimensions = {index: cell_type(block.type).dimension for index, block in blocks.items()}
-    top = max(dimensions.values(), default=0)
-    cells, starts, offset = {}, {}, 0
-    for name in dict.fromkeys(block.type for block in blocks.values()):
-        members = [index for index in blocks if blocks[index].type == name]
-        cells[name] = np.concatenate([blocks[index].data for index in members])
-        for index in members:
-            if dimensions[index] == top:
-                starts[index] = offset
-                offset += len(blocks[index].data)
-
-    subdomains: dict[str, list[np.ndarray]] = {}
-    boundaries: dict[str, dict[str, list[np.ndarray]]] = {}
-    for name, index, rows in _cell_groups(mesh, dimensions):
-        if index in starts:
-            subdomains.setdefault(name, []).append(starts[index] + rows)
-        else:
-            group = boundaries.setdefault(name, {})
-            group.setdefault(blocks[index].type, []).append(blocks[index].data[rows])
-    for name, nodes in mesh.point_sets.items():
-        boundaries.setdefault(name, {}).setdefault("vertex", []).append(np.reshape(nodes, (-1, 1)))
-    return Mesh(
-        mesh.points,
-        cells,
-        boundaries={
-            name: {kind: np.concatenate(rows) for kind, rows in group.items()}
-            for name, group in boundaries.items()
-        },
-        subdomains={name: np.concatenate(rows) for name, rows in subdomains.items()},
-    )
-
-
-def _cell_groups(mesh: Any, dimensions: dict[int, int]) -> Iterator[tuple[str, int, np.ndarray]]:
-    """Yield each group's name, with the index of a cell block and the group's rows in it."""
+def draft_from_meshio(mesh: Any) -> Draft:
+    """Collect the cells, sets and integer fields of a ``meshio.Mesh``."""
+    draft = Draft(np.asarray(mesh.points))
+    blocks = []
+    for block in mesh.cells:
+        kind, nodes = block.type, block.data
+        if kind == "polygon":
+            kind = {3: "triangle", 4: "quad"}.get(np.shape(nodes)[-1], kind)
+        if len(nodes) and kind in CELL_TYPES:
+            nodes = whole(np.asarray(nodes))
+        blocks.append(draft.add_cells(kind, nodes))
     for name, members in mesh.cell_sets.items():
-        for index, rows in enumerate([] if name.startswith("gmsh:") else members):
-            if index in dimensions and rows is not None and len(rows):
-                yield name, index, np.asarray(rows, dtype=np.int64)
-
-    tags = next((mesh.cell_data[field] for field in _TAG_FIELDS if field in mesh.cell_data), None)
-    if tags is None:
-        return
-    # Gmsh numbers the groups of each dimension separately.
-    names = {
+        for ids, rows in zip(blocks, [] if name.startswith("gmsh:") else members, strict=False):
+            if rows is not None:
+                draft.add_group(name, ids[_checks.indices(rows, f"The set {name!r}", len(ids))])
+    for name, nodes in mesh.point_sets.items():
+        draft.add_group(name, draft.add_points(np.asarray(nodes, dtype=np.int64)))
+    draft.tag_names = {
         (int(value[1]), int(value[0])): name
         for name, value in mesh.field_data.items()
-        if np.shape(value) == (2,)
+        if np.shape(value) == (2,) and np.asarray(value).dtype.kind in "iu"
     }
-    top, taken = max(dimensions.values(), default=0), set()
-    for index in sorted(dimensions, key=lambda index: -dimensions[index]):
-        dimension, column = dimensions[index], np.ravel(tags[index])
-        for tag in map(int, np.unique(column[column != 0])):
-            if (dimension, tag) not in names:
-                names[dimension, tag] = f"{tag} ({dimension}D)" if tag in taken else str(tag)
-                taken |= {tag} if dimension < top else set()
-            yield names[dimension, tag], index, np.flatnonzero(column == tag)
+    fields = {
+        name: np.concatenate([np.ravel(part) for part in parts])
+        for name, parts in mesh.cell_data.items()
+        if len(parts) and all(part is not None for part in parts)
+    }
+    if blocks:
+        draft.add_fields(np.concatenate(blocks), fields)
+    draft.add_fields(None, {name: np.asarray(data) for name, data in mesh.point_data.items()})
+    return draft

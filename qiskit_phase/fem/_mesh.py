@@ -29,12 +29,14 @@ class Mesh:
         subdomains: Named regions for materials. Each is an array of cell indices, counted through
             the cells of the highest dimension in the order given, or a function that takes those
             cells' centres, with shape (d, E).
+        node_numbers: The number by which the user knows each point; by default its index.
 
     Attributes:
         points: Shape (N, d).
         cells: The cells of the highest dimension, by type.
         boundaries: For each name, its cells by type. A set of points has the type ``"vertex"``.
         subdomains: For each name, its indices into ``cells``, counted through the types in order.
+        node_numbers: Shape (N,). For a mesh from a file, the file's own number for each point.
 
     Raises:
         ValueError: A cell type is not supported, an index is out of range, or there is no cell.
@@ -51,11 +53,20 @@ class Mesh:
         *,
         boundaries: Mapping[str, Any] | None = None,
         subdomains: Mapping[str, Any] | None = None,
+        node_numbers: ArrayLike | None = None,
     ) -> None:
+        self._title = "this mesh"  # What messages call it; a reader puts the file's name here.
         array = _checks.numeric(points, "points", real=True)
         self.points: np.ndarray = np.array(array[:, None] if array.ndim == 1 else array)
         if self.points.ndim != 2 or not 1 <= self.points.shape[1] <= 3:
             raise ValueError(f"points must have shape (N, d) with d of 1 to 3, got {array.shape}.")
+        size = len(self.points)
+        self.node_numbers = np.arange(size) if node_numbers is None else np.array(node_numbers)
+        if self.node_numbers.shape != (size,) or self.node_numbers.dtype.kind not in "iu":
+            raise ValueError(
+                f"node_numbers must be {size} integers, one for each point, got "
+                f"{self.node_numbers.dtype} of shape {self.node_numbers.shape}."
+            )
         listed = _domain_cells(self._checked_cells(cells), self.points.shape[1])
         self.cells, renumbered = _without_repeats(listed)
         self.boundaries: dict[str, Cells] = {
@@ -79,6 +90,28 @@ class Mesh:
     def num_cells(self) -> int:
         """The number of cells of all types."""
         return sum(map(len, self.cells.values()))
+
+    @property
+    def order(self) -> int:
+        """The degree of the cells: 1, or 2 if they have nodes between their corners."""
+        return 2 if CELL_TYPES[next(iter(self.cells))].midpoints else 1
+
+    def with_order(self, order: int) -> "Mesh":
+        """Return the mesh that ``poisson`` and ``elasticity`` use for their ``order``.
+
+        Every point keeps its index. Order 2 appends a point at the middle of each straight edge,
+        quadrilateral face and hexahedron. Order 1 straightens the cells, and leaves all points but
+        the corners unused.
+
+        Raises:
+            ValueError: The order is not 1 or 2, or is 2 on a mesh with pyramids.
+
+        >>> Mesh([0.0, 1.0], {"line": [[0, 1]]}).with_order(2).points.ravel()
+        array([0. , 1. , 0.5])
+        """
+        from qiskit_phase.fem._remesh import with_order
+
+        return with_order(self, order)
 
     def __repr__(self) -> str:
         cells = ", ".join(f"{len(rows):,} {name}" for name, rows in self.cells.items())

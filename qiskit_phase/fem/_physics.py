@@ -19,6 +19,9 @@ from qiskit_phase.problem import Padding, Problem, build_problem
 Value = float | Callable[[np.ndarray], Any]
 Dirichlet = str | Iterable[str] | Mapping[str, Any] | None
 
+_LEVEL = 1e-6
+"""A mesh is level if its height is at most this part of its size, as single precision leaves it."""
+
 
 @skfem.BilinearForm
 def _diffusion(u: Any, v: Any, w: Any) -> Any:
@@ -45,6 +48,7 @@ def poisson(
     conductivity: Value | Mapping[str, Value] = 1.0,
     dirichlet: Dirichlet = "all",
     flux: Mapping[str, Value] | None = None,
+    order: int | None = None,
     ordering: Ordering = "auto",
     padding: Padding = "auto",
     seed: int = 0,
@@ -64,6 +68,8 @@ def poisson(
         dirichlet: ``"all"`` (the whole boundary), ``None``, a boundary's name or several names,
             held at 0; or ``{name: number or function}``.
         flux: ``{name: number or function}``, the inflow ``conductivity * du/dn`` on boundaries.
+        order: The elements' degree, 1 or 2; by default the mesh's. The points are then those of
+            :meth:`Mesh.with_order`.
         ordering: See :class:`Problem`.
         padding: See :class:`Problem`.
         seed: See :class:`Problem`.
@@ -78,7 +84,7 @@ def poisson(
     >>> problem.expand(spsolve(problem.matrix, problem.rhs)).round(9)
     array([100.,  60.,  20.])
     """
-    mesh = as_mesh(mesh)
+    mesh = as_mesh(mesh, order)
     constraints = _boundary.constraints(mesh, dirichlet, None)
     coefficient = material(mesh, conductivity, "conductivity", 0)
 
@@ -99,6 +105,7 @@ def elasticity(
     body_force: Any = None,
     traction: Mapping[str, Any] | None = None,
     plane: Literal["strain", "stress"] = "strain",
+    order: int | None = None,
     ordering: Ordering = "auto",
     padding: Padding = "auto",
     seed: int = 0,
@@ -120,6 +127,7 @@ def elasticity(
         body_force: Force a volume: a vector, a function, or ``{subdomain: either}``.
         traction: Force an area: ``{boundary: vector or function}``.
         plane: In 2D, plane ``"strain"`` (a long body) or plane ``"stress"`` (a thin sheet).
+        order: As for :func:`poisson`.
         ordering: See :class:`Problem`.
         padding: See :class:`Problem`.
         seed: See :class:`Problem`.
@@ -135,14 +143,14 @@ def elasticity(
     ... )
     <Problem with 40 free DoFs on 6 qubits>
     """
-    mesh = as_mesh(mesh)
+    mesh = as_mesh(mesh, order)
     count = mesh.dimension
     if plane not in ("strain", "stress"):
         raise ValueError(f"plane must be 'strain' or 'stress', got {plane!r}.")
     extent = np.ptp(mesh.points[_boundary.used_points(mesh, mesh.cells)], axis=0)
-    if (extent[count:] > 1e-12 * extent.max()).any():
+    if (extent[count:] > _LEVEL * extent.max()).any():
         raise ValueError(
-            f"elasticity has no shell or frame elements, and this {count}D mesh extends in other "
+            f"elasticity has no shell or frame elements, and {mesh._title} extends in other "
             f"directions than {'x and y' if count == 2 else 'x'}. Rotate it if it is flat, or mesh "
             "the solid."
         )
@@ -174,7 +182,7 @@ def _integrate(
     for name, cells in mesh.cells.items():
         dofs = (count * cells[:, :, None] + np.arange(count)).reshape(len(cells), -1)
         matrices = np.empty((*dofs.shape, dofs.shape[1]))
-        for basis in iter_bases(mesh.points, name, cells):
+        for basis in iter_bases(mesh, name, cells):
             numbers = slice(offset + basis.rows.start, offset + basis.rows.stop)
             matrices[basis.rows] = stiffness(basis, numbers)
             _add_load(load, basis, force(basis.x, numbers))
@@ -190,7 +198,7 @@ def _boundary_load(mesh: Mesh, loads: Any, label: str, count: int | None) -> np.
         raise ValueError(f"{label} must be a dict {{boundary name: value}}, got {loads!r}.")
     for name, value in (loads or {}).items():
         for kind, facets in _boundary.loaded_facets(mesh, str(name)).items():
-            for basis in iter_bases(mesh.points, kind, facets):
+            for basis in iter_bases(mesh, kind, facets):
                 _add_load(load, basis, evaluate(value, basis.x, f"{label}[{name!r}]", count))
     return load
 
