@@ -83,6 +83,8 @@ def indices(values: Any, name: str, size: int) -> np.ndarray:
 
 def square_matrix(matrix: Any) -> Any:
     """Return ``matrix`` as a SciPy sparse or NumPy array, once its shape is known to be usable."""
+    if hasattr(matrix, "paulis"):  # NumPy would make it dense.
+        raise ValueError("Give a Problem or a matrix here; this is a Pauli operator already.")
     if not sparse.issparse(matrix):
         matrix = numeric(matrix, "The matrix")
     shape = matrix.shape

@@ -43,9 +43,9 @@ def form_elements(form: Any, basis: Any, parameters: Mapping[str, Any]) -> Eleme
         _refuse_flat_elements(part)
         if part.mesh.refdom is RefWedge and abs(part.W.sum() - 0.5) > 1e-9:
             raise ValueError(
-                f"The quadrature weights of this wedge basis add up to {part.W.sum():.3g}, not 0.5, "
-                "so every integral is wrong; scikit-fem's default rule has this fault. Give the "
-                "basis a rule with quadrature=(points, weights), or use poisson or elasticity."
+                f"The quadrature weights of this wedge basis add up to {part.W.sum():.3g}, not "
+                "0.5, so every integral is wrong; scikit-fem's default rule has this fault. Give "
+                "the basis a rule with quadrature=(points, weights), or use poisson."
             )
     matrices = _real_if_possible(local_matrices(_keeping_imaginary(form), basis, **parameters))
     return Elements(_checks.numeric(matrices, "The form's matrix"), basis.element_dofs.T)

@@ -39,9 +39,9 @@ def _dof_indices(dirichlet: Any, size: int) -> np.ndarray:
         return np.empty(0, dtype=np.int64)
     if isinstance(dirichlet, Mapping):
         dirichlet = list(dirichlet.values())
-    if isinstance(dirichlet, list | tuple | set) and len(dirichlet):
-        if not all(isinstance(part, numbers.Number | np.bool_) for part in dirichlet):
-            return np.concatenate([_dof_indices(part, size) for part in dirichlet])
+    listed = dirichlet if isinstance(dirichlet, list | tuple | set) else ()
+    if not all(isinstance(part, numbers.Number | np.bool_) for part in listed):
+        return np.concatenate([_dof_indices(part, size) for part in dirichlet])
     if isinstance(dirichlet, set):
         dirichlet = sorted(dirichlet)
     array = np.ravel(dirichlet.flatten() if hasattr(dirichlet, "flatten") else dirichlet)

@@ -146,7 +146,7 @@ class Problem:
         elements = _system.checked_elements(matrices, dofs)
         size = int(elements.dofs.max()) + 1
         for name, given in (("rhs", rhs), ("coordinates", coordinates)):
-            if np.ndim(given) and (length := np.shape(given)[0]) < size:  # type: ignore[arg-type]
+            if given is not None and (length := next(iter(np.shape(given)), size)) < size:
                 raise ValueError(
                     f"The DoF index {size - 1} is out of range for {name} of length {length}. "
                     f"Number the DoFs from 0, and give {name} one row for each."

@@ -1,6 +1,8 @@
 """Choose each block's path, and run the transform kernels on runs of blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +70,20 @@ class Plan:
             # Views would keep the whole buffer alive for as long as the caller holds a block.
             return Terms(masks, ends, z[:used].copy(), out[:used].copy())
         return Terms(masks, ends, z[:used], out[:used])
+
+    def batches(self) -> Iterator[Terms]:
+        """Yield all the terms on this thread, a few blocks at a time."""
+        return map(self.terms, self.blocks.spans(BATCH_TERMS))
+
+    def add_residual(self, kept: Terms, sums: np.ndarray) -> None:
+        """Add to ``sums`` the absolute row and column sums of some blocks, less ``kept``."""
+        first = int(np.searchsorted(self.blocks.masks, kept.masks[0]))
+        job, work = self._job(), self._work((first, first + 1))
+        parts = kept.coefficients.view(np.float64).reshape(-1, 2 - self.blocks.is_hermitian)
+        for block, (start, end) in enumerate(pairwise([0, *kept.ends.tolist()]), first):
+            transform_kernels.add_residual(
+                job, block, kept.z[start:end], parts[start:end], work, sums
+            )
 
     def count(self, span: tuple[int, int]) -> np.ndarray:
         """Return the number of terms in each of a run of blocks."""

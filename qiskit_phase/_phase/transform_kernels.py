@@ -8,7 +8,7 @@ no test for negative ones, which would stop the loops from vectorising.
 from typing import Any
 
 import numpy as np
-from numba import types, uint64
+from numba import int64, types, uint64
 from numba.extending import intrinsic
 
 from qiskit_phase._jit import kernel, subkernel
@@ -70,7 +70,7 @@ def _fwht(data: np.ndarray, low: int, high: int) -> None:
     middle = max(low, min(high, TILE_BITS))
     for first in range(0, 1 << high, 1 << middle):
         _butterflies(data, first, first + (1 << middle), low, middle)
-    _butterflies(data, np.int64(0), 1 << high, middle, high)
+    _butterflies(data, int64(0), 1 << high, middle, high)
 
 
 @subkernel
@@ -175,7 +175,7 @@ def terms(
 ) -> None:
     """Write the terms of blocks ``first:last`` back to back, and where each block ends."""
     num_qubits, masks, _, _, values, _, cutoffs = job
-    at = np.int64(0)
+    at = int64(0)
     for block in range(first, last):
         length = _transform(job, block, work)
         if len(values) == 1:
@@ -228,3 +228,46 @@ def unpack(
                 x_bits[term * num_qubits + qubit] = mask >> qubit & 1
                 z_bits[term * num_qubits + qubit] = z[term] >> qubit & 1
         first = last
+
+
+@kernel
+def add_residual(
+    job: Any, block: int, z: np.ndarray, kept: np.ndarray, work: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add the absolute entries of a block, less some of its terms, to their rows and columns.
+
+    ``kept`` has a row for each of ``z``: its real part, and its imaginary part if there are four
+    channels. ``sums`` has a row for the matrix's rows, and then one for its columns if so.
+    """
+    num_qubits, masks, starts, states, values, _, _ = job
+    mask = masks[block]
+    bits, below = num_qubits - (mask != 0), (mask & -mask) - 1
+    for channel in range(len(values)):
+        data = work[channel]
+        for k in range(1 << bits):
+            data[k] = 0.0
+        for term in range(len(z)):
+            weight = _popcount(z[term] & mask)
+            if weight & 1 == channel & 1:
+                index = (z[term] & below) | (z[term] >> 1 & ~below)
+                data[uint64(index)] = (1.0 - (weight & 2)) * kept[term, channel >> 1]
+        for bit in range(min(bits, 3)):
+            _butterflies(data, int64(0), 1 << bits, bit, bit + 1)
+        _fwht(data, min(bits, 3), bits)
+        for pair in range(starts[block], starts[block + 1]):
+            index = (states[pair] & below) | (states[pair] >> 1 & ~below)
+            data[index] -= values[channel, pair] * (1 << bits)
+    for k in range(1 << bits):
+        state = (k & below) | (k & ~below) << 1
+        if len(values) == 4:
+            even, odd = complex(work[0, k], work[2, k]), complex(work[1, k], work[3, k])
+            upper, lower = abs(even - 1j * odd), abs(even + 1j * odd)
+        else:
+            upper = lower = (
+                abs(work[0, k]) if len(values) == 1 else np.hypot(work[0, k], work[1, k])
+            )
+        for side in range(len(sums)):
+            sums[side, uint64(state)] += upper
+            if mask:
+                sums[side, uint64(state ^ mask)] += lower
+            upper, lower = lower, upper

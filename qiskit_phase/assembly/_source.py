@@ -1,7 +1,7 @@
 """What every conversion starts from: a problem or a bare matrix, made into a plan."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from qiskit_phase._phase.roundoff import ROUND_OFF, remove_round_off
 from qiskit_phase._resources import keep_heap_warm, require_memory
 from qiskit_phase.problem import Problem
 
-ProblemOrMatrix = Problem | ArrayLike | sparse.sparray
+ProblemOrMatrix: TypeAlias = Problem | ArrayLike | sparse.sparray
 TransitionDepth = Literal["auto"] | int
 
 

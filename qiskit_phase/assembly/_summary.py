@@ -3,13 +3,16 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan
-from qiskit_phase._resources import map_on_executor, map_on_threads, thread_count
+from qiskit_phase._phase.plan import DEFAULT_RTOL, Plan, Terms
 from qiskit_phase.assembly._operator import term_bytes
-from qiskit_phase.assembly._source import ProblemOrMatrix, as_source, plan_for, prepare_to_stream
+from qiskit_phase.assembly._source import ProblemOrMatrix, as_source, plan_for
+from qiskit_phase.assembly._tasks import Workers
+
+Measure = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ def summarize(
     rtol: float = DEFAULT_RTOL,
     threads: int | None = None,
     executor: Executor | None = None,
+    max_in_flight: int = 16,
+    progress: bool = False,
 ) -> Summary:
     """Stream every term, and return their number and 1-norm.
 
@@ -72,31 +77,34 @@ def summarize(
         problem: A problem or a bare matrix, as for :func:`~qiskit_phase.to_sparse_pauli_op`.
         rtol: As there.
         threads: As there.
-        executor: Runs the batches of masks, in place of this process's threads.
+        executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
+            It runs the batches of masks, in place of this process's threads.
+        max_in_flight: The most tasks that the executor has at a time. Twice its number of
+            threads keeps it busy.
+        progress: Show a bar, if standard error is a terminal.
 
     >>> summarize([[2.0, -1.0], [-1.0, 2.0]])
     Summary(num_qubits=1, num_masks=2, num_terms=2, one_norm=3.0)
     """
-    threads = thread_count(threads)
+    workers = Workers(threads, executor, max_in_flight, progress)
     plan = plan_for(problem, rtol, "auto")
-    parts = [plan.part(span) for span in plan.blocks.spans(8 * BATCH_TERMS)]
-    if executor is None:
-        prepare_to_stream(plan, threads)
-        results = map_on_threads(_measure, parts, threads)
-    else:
-        results = map_on_executor(_measure, parts, executor, 4 * threads)
-    rows = [row for result in results for row in result]
-    masks, terms = sum(row[0] for row in rows), sum(row[1] for row in rows)
-    return Summary(plan.blocks.num_qubits, masks, terms, math.fsum(row[2] for row in rows))
+    results = workers.map(_measure_batches, workers.split(plan), "Converting")
+    return summary_of(plan, [row for result in results for row in result])
 
 
-def _measure(plan: Plan) -> list[tuple[int, int, float]]:
-    """Return the masks, terms and 1-norm of each batch."""
-    return [
-        (
-            int(np.count_nonzero(np.diff(terms.ends, prepend=0))),
-            len(terms.z),
-            float(np.abs(terms.coefficients).sum()),
-        )
-        for terms in map(plan.terms, plan.blocks.spans(BATCH_TERMS))
-    ]
+def measure(terms: Terms) -> Measure:
+    """Return the number of terms and the 1-norm of each block that has terms."""
+    counts = np.diff(terms.ends, prepend=0)
+    starts = (terms.ends - counts)[counts > 0]
+    return counts[counts > 0], np.add.reduceat(np.abs(terms.coefficients), starts)
+
+
+def summary_of(plan: Plan, measures: list[Measure]) -> Summary:
+    """Add measures up. The 1-norm is rounded once, so it is the same however they were batched."""
+    masks, terms = sum(len(m[0]) for m in measures), sum(int(m[0].sum()) for m in measures)
+    one_norm = math.fsum(chain.from_iterable(m[1].tolist() for m in measures))
+    return Summary(plan.blocks.num_qubits, masks, terms, one_norm)
+
+
+def _measure_batches(plan: Plan) -> list[Measure]:
+    return [measure(terms) for terms in plan.batches()]

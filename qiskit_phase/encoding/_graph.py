@@ -32,12 +32,14 @@ class Graph:
     def from_pattern(cls, pattern: sparse.csr_array) -> "Graph":
         """Make the graph of a matrix whose pattern is symmetric."""
         size = pattern.shape[0]
-        given = [part.astype(np.int32, copy=False) for part in (pattern.indptr, pattern.indices)]
+        starts, others = (np.asarray(a, np.int32) for a in (pattern.indptr, pattern.indices))
         order, ends, place = np.empty((3, size), dtype=np.int32)
-        pieces = _graph_kernels.level_order(*given, np.full(size, -1, np.int32), order, ends)
+        pieces = _graph_kernels.level_order(
+            starts, others, np.full(size, -1, np.int32), order, ends
+        )
         place[order] = np.arange(size)
         indptr, indices = np.zeros(size + 1, np.int32), np.empty(pattern.nnz, np.int32)
-        _graph_kernels.renumber(*given, order, place, indptr, indices)
+        _graph_kernels.renumber(starts, others, order, place, indptr, indices)
         return cls(indptr, indices[: indptr[-1]], order, ends[:pieces])
 
     def __len__(self) -> int:
@@ -68,7 +70,7 @@ class Graph:
         return hops
 
     def smooth(self, layout: np.ndarray, times: int) -> np.ndarray:
-        """Average each row of ``layout``, of shape (d, vertices), over neighbours ``times`` times."""
+        """Average each row of ``layout``, of shape (d, vertices), over neighbours, repeatedly."""
         result = np.array(layout, dtype=np.float64, order="C")
         spare = np.empty_like(result)
         for _ in range(times):

@@ -1,7 +1,7 @@
 """Compiled passes over a graph in CSR form. Callers allocate every array."""
 
 import numpy as np
-from numba import uint32
+from numba import int64, uint32
 
 from qiskit_phase._jit import kernel
 
@@ -39,11 +39,11 @@ def level_order(
         if hops[vertex] < 0:
             queue = order[done:]
             queue[0] = vertex
-            size = spread(indptr, indices, queue, np.int64(1), hops)
+            size = spread(indptr, indices, queue, int64(1), hops)
             for at in range(size):
                 hops[queue[at]] = -1
             queue[0] = queue[size - 1]
-            done += spread(indptr, indices, queue, np.int64(1), hops)
+            done += spread(indptr, indices, queue, int64(1), hops)
             ends[pieces] = done
             pieces += 1
     return pieces

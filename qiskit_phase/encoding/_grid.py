@@ -16,10 +16,15 @@ def find_grid(graph: Graph, points: np.ndarray | None) -> np.ndarray | None:
     A grid along the coordinate axes may have holes. A whole one may also be turned or sheared,
     and one that its graph shows may have any shape.
     """
+    holed = None
     for layout in () if points is None else _frames(points):
         if (rows := _rows_by_position(layout)) is not None:
-            return rows
-    return _rows_by_graph(graph)
+            if np.prod(rows.max(axis=1) + 1) == len(graph):
+                return rows
+            # Only if no frame shows a whole one: a whole grid turned by 45 degrees has holes.
+            holed = rows if holed is None else holed
+    whole = _rows_by_graph(graph)
+    return holed if whole is None else whole
 
 
 def grid_keys(rows: np.ndarray, bits: int) -> Iterator[np.ndarray]:
@@ -60,20 +65,24 @@ def _folded(rows: np.ndarray, bits: int) -> np.ndarray | None:
 
 def _frames(points: np.ndarray) -> Iterator[np.ndarray]:
     yield points
-    if len(box := _layout.box_axes(_layout.principal_axes(points))):
-        yield box
+    if len(principal := _layout.principal_axes(points)):
+        yield principal
+        yield _layout.box_axes(principal)
 
 
 def _rows_by_position(layout: np.ndarray) -> np.ndarray | None:
-    gap, levels, cells = 1e-7 * np.ptp(layout, axis=1).max(), [], 1
-    for values in layout:
-        ordered = np.sort(values)
-        levels.append(ordered[1:][np.diff(ordered) > gap])
-        if (cells := cells * (len(levels[-1]) + 1)) > 4 * len(values):
-            return None
-    return _checked(
-        [np.searchsorted(level, x, "right") for level, x in zip(levels, layout, strict=True)]
-    )
+    """Start a new row at every gap; or, for a grid whose nodes were jittered, at the wide ones."""
+    ordered = np.sort(layout, axis=1)
+    gaps = np.diff(ordered, axis=1, prepend=ordered[:, :1])
+    exact = 1e-7 * np.ptp(layout, axis=1).max()
+    for least in (exact, np.maximum(exact, 0.25 * gaps.max(axis=1, keepdims=True))):
+        levels = [values[wide] for values, wide in zip(ordered, gaps > least, strict=True)]
+        if 1 <= math.prod(len(level) + 1 for level in levels) / layout.shape[1] <= 4:
+            pairs = zip(levels, layout, strict=True)
+            rows = _checked([np.searchsorted(level, x, "right") for level, x in pairs])
+            if rows is not None:
+                return rows
+    return None
 
 
 def _rows_by_graph(graph: Graph) -> np.ndarray | None:
@@ -89,7 +98,7 @@ def _rows_by_graph(graph: Graph) -> np.ndarray | None:
 
 
 def _shapes(size: int, inner: int) -> list[tuple[int, ...]]:
-    """Return the 2D and 3D grids that have ``size`` vertices, ``inner`` of them off the boundary."""
+    """Return the 2D and 3D grids of ``size`` vertices, ``inner`` of them off the boundary."""
     small = np.arange(3, math.isqrt(size) + 1)
     divisors = small[size % small == 0].tolist()
     shapes = [(a, size // a) for a in divisors] + [

@@ -31,11 +31,11 @@ def lattices(graph: Graph, points: np.ndarray | None, bits: int, angles: int) ->
         bits: The length of the addresses.
         angles: How many ways to turn each layout.
     """
-    layouts, dimensions = [], (2, 3)
+    layouts, flat = [], False
     if points is not None and len(principal := _layout.principal_axes(points)):
         layouts.append(_layout.box_axes(principal))
-        dimensions = dimensions[: 1 + (len(principal) != 2)]
-    layouts += _layout.graph_layouts(graph, dimensions)
+        flat = len(principal) == 2
+    layouts += _layout.graph_layouts(graph, (2,) if flat else (2, 3))
     found = [
         cut(graph, _layout.turned(layout, turn * np.pi / (2 * angles)) if turn else layout, bits)
         for layout in layouts

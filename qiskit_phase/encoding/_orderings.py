@@ -25,8 +25,8 @@ Ordering = (
     | ArrayLike
 )
 
-_COUNTED = 14
-"""The candidates with the fewest masks have their terms counted."""
+_COUNTED, _COUNTED_TERMS = 8, 1 << 29
+"""The candidates with the fewest masks have their terms counted: this many, or this much work."""
 
 
 def choose_encoding(
@@ -46,7 +46,7 @@ def choose_encoding(
         return _explicit(ordering, size)
     if isinstance(ordering, str) and ordering not in NAMES:
         raise ValueError(
-            f"No ordering named {ordering!r}; use {_checks.listing(NAMES)}, or an array of addresses."
+            f"No ordering named {ordering!r}; use {_checks.listing(NAMES)}, or addresses."
         )
     if ordering == "natural":
         return Encoding(np.arange(size))
@@ -130,12 +130,13 @@ def _fewest_terms(
     if baseline is not None:
         candidates = [baseline, *candidates]
     masks = [dofs.graph.num_masks(addresses[dofs.graph.order]) for addresses in candidates]
-    ranked = sorted(range(len(masks)), key=masks.__getitem__)[:_COUNTED]
+    ranked = sorted(range(len(masks)), key=masks.__getitem__)
+    ranked = ranked[: max(_COUNTED, _COUNTED_TERMS // (1 + masks[ranked[0]] << bits))]
     if baseline is not None:
         ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
     best, limit = ranked[0], np.iinfo(np.int64).max
     for k in ranked:
-        # No block of a mesh that has this many masks is regular enough to cancel.
+        # Cancellations do not make up for so many more masks.
         if k and masks[k] > 4 * masks[ranked[0]] + 16:
             continue
         plan = make_plan(sort_into_blocks(matrix, candidates[k], bits, padding))

@@ -14,7 +14,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import uint32, uint64
+from numba import int64, uint32, uint64
 
 from qiskit_phase._jit import kernel, subkernel
 
@@ -60,7 +60,7 @@ def _relocate(state: Any, vertex: int, old: int, new: int, partner: int) -> floa
 def _swap(state: Any, vertex: int, target: int) -> float:
     """Exchange a vertex with whatever is at ``target``, and return the added cost."""
     addresses, occupants = state[2], state[3]
-    home, partner = np.int64(addresses[vertex]), np.int64(occupants[target])
+    home, partner = int64(addresses[vertex]), int64(occupants[target])
     change = _relocate(state, vertex, home, target, partner)
     if partner >= 0:
         change += _relocate(state, partner, target, home, vertex)
@@ -91,7 +91,7 @@ def anneal(
     while work > 0:
         vertex = vertex + 1 if vertex + 1 < len(addresses) else 0
         first, degree = indptr[vertex], indptr[vertex + 1] - indptr[vertex]
-        home, saving = np.int64(addresses[vertex]), 0.0
+        home, saving = int64(addresses[vertex]), 0.0
         for edge in range(first, first + degree):
             mask = uint32(home ^ addresses[uint32(indices[uint32(edge)])])
             saving += steps[uint32(min(counts[mask] - 1, last))]
@@ -121,7 +121,7 @@ def anneal(
             size = kept
 
         for k in range(size):
-            target, cost = np.int64(targets[k]), costs[k]
+            target, cost = int64(targets[k]), costs[k]
             if target == home:
                 continue
             partner = occupants[target]

@@ -38,7 +38,7 @@ def stereographic_lift(points: np.ndarray) -> np.ndarray:
 
 
 def centre_point(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return a point that no half-space through it leaves short of points, by iterated Radon points.
+    """Return about a centre point: every half-space through it holds a fair share of points.
 
     Any D + 2 points of R^D split into two sets whose hulls meet, at their Radon point. Replacing
     groups of a random sample by theirs, again and again, closes in on the centre.

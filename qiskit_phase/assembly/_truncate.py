@@ -1,0 +1,219 @@
+"""Drop the smallest terms, and bound what that does to the matrix."""
+
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_phase import _checks
+from qiskit_phase._phase.plan import DEFAULT_RTOL, Plan, Terms
+from qiskit_phase._resources import require_memory
+from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
+from qiskit_phase.assembly._source import ProblemOrMatrix, plan_for
+from qiskit_phase.assembly._tasks import TASK_TERMS, Workers
+
+_Flat = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The x, z and coefficient of each of some terms."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Truncation:
+    """An operator with fewer terms.
+
+    Attributes:
+        operator: The kept terms, unchanged, sorted by x and then z.
+        error_bound: The spectral norm of the difference from the matrix is at most this, in the
+            matrix's own units. It is 0 if no term was dropped.
+    """
+
+    operator: SparsePauliOp
+    error_bound: float
+
+    def __repr__(self) -> str:
+        return f"<Truncation to {len(self.operator):,} terms, error at most {self.error_bound:.3g}>"
+
+
+def truncate(
+    problem: ProblemOrMatrix,
+    *,
+    max_terms: int | None = None,
+    max_error: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    max_in_flight: int = 16,
+    progress: bool = False,
+) -> Truncation:
+    """Keep only the largest terms, within a budget of terms or of error.
+
+    The dropped terms of each block are transformed back into entries of the error matrix E, and
+    the bound is ``sqrt(|E|_1 |E|_inf)``, from its largest absolute column and row sums. Terms are
+    streamed, so memory follows the kept ones alone. ``max_terms`` takes two passes over the
+    blocks, and ``max_error`` about a dozen.
+
+    Args:
+        problem: A problem or a bare matrix, as for :func:`~qiskit_phase.to_sparse_pauli_op`.
+        max_terms: Keep this many terms, the largest in magnitude.
+        max_error: Drop about as many as a bound of at most this allows.
+        threads: As for :func:`~qiskit_phase.summarize`.
+        executor: As there.
+        max_in_flight: As there.
+        progress: As there.
+
+    Raises:
+        ValueError: No budget is given, both are and cannot be met, or the result cannot fit.
+
+    >>> truncate([[2.0, 0.001], [0.001, 4.0]], max_error=0.01)
+    <Truncation to 2 terms, error at most 0.001>
+    """
+    if max_terms is None and max_error is None:
+        raise ValueError("truncate needs a budget: give max_terms or max_error.")
+    if max_terms is not None:
+        max_terms = _checks.integer(max_terms, "max_terms", 1)
+    if max_error is not None:
+        max_error = _checks.non_negative(max_error, "max_error")
+    workers = Workers(threads, executor, max_in_flight, progress)
+    plan = plan_for(problem, DEFAULT_RTOL, "auto")
+    if max_terms is not None:
+        result = _to_terms(plan, max_terms, workers)
+        if max_error is None:
+            return result
+        if result.error_bound > max_error:
+            raise ValueError(
+                f"The largest {max_terms:,} terms leave an error of up to "
+                f"{result.error_bound:.3g}, above max_error={max_error:g}. Raise one budget."
+            )
+        fewer = _to_error(plan, max_error, workers)
+        return fewer if len(fewer.operator) <= max_terms else result
+    assert max_error is not None
+    return _to_error(plan, max_error, workers)
+
+
+def _to_terms(plan: Plan, max_terms: int, workers: Workers) -> Truncation:
+    num_qubits, parts = plan.blocks.num_qubits, _parts(plan, workers)
+    if max_terms < plan.blocks.max_terms().sum():
+        _require_room(max_terms, num_qubits, 96)
+    pieces: list[_Flat] = []
+    total = held = 0
+    for count, piece in workers.map(partial(_select, limit=max_terms), parts, "Selecting"):
+        pieces.append(piece)
+        total, held = total + count, held + len(piece[0])
+        if held > 2 * max_terms:
+            pieces, held = [_largest(pieces, max_terms)], max_terms
+        _require_room(min(held, max_terms), num_qubits, 48)
+    x, z, coefficients = _largest(pieces, max_terms)
+    builder = OperatorBuilder(num_qubits, len(z))
+    builder.write(0, _as_terms(plan.blocks.masks, (x, z, coefficients)))
+    if len(z) == total:
+        return Truncation(builder.finish(), 0.0)
+    tasks = []
+    for part in parts:
+        own = slice(*np.searchsorted(x, [part.blocks.masks[0], part.blocks.masks[-1] + 1]))
+        tasks.append((part, _as_terms(part.blocks.masks, (x[own], z[own], coefficients[own]))))
+    return Truncation(builder.finish(), _bound(workers.map(_residual, tasks, "Bounding"))[1])
+
+
+def _to_error(plan: Plan, max_error: float, workers: Workers) -> Truncation:
+    """Bisect on the threshold below which terms are dropped."""
+
+    def trial(threshold: float) -> tuple[float, int, float]:
+        tasks = [(part, None) for part in _parts(_above(plan, threshold), workers)]
+        return threshold, *_bound(workers.map(_residual, tasks, "Bounding"))
+
+    good, bad = trial(0.0), trial(2 * plan.blocks.scales().max(initial=0.0))
+    everything = good[1]
+    if bad[2] <= max_error:
+        good = bad
+    # Until the two differ by one term or 0.2% of the terms, or only by terms of one size.
+    while good[1] - bad[1] > max(1, good[1] // 500) and bad[0] > (1 + 1e-6) * good[0]:
+        if bad[0] <= plan.cutoffs.min() or bad[1] == everything:
+            break
+        middle = trial(bad[0] / 64 if good[0] == 0 else math.sqrt(good[0]) * math.sqrt(bad[0]))
+        good, bad = (middle, bad) if middle[2] <= max_error else (good, middle)
+
+    threshold, count, bound = good
+    _require_room(count, plan.blocks.num_qubits, 0)
+    builder, start = OperatorBuilder(plan.blocks.num_qubits, count), 0
+    for batches in workers.map(_collect, _parts(_above(plan, threshold), workers), "Collecting"):
+        for terms in batches:
+            builder.write(start, terms)
+            start += len(terms.z)
+    return Truncation(builder.finish(), 0.0 if count == everything else bound)
+
+
+def _above(plan: Plan, threshold: float) -> Plan:
+    return replace(plan, cutoffs=np.maximum(plan.cutoffs, threshold))
+
+
+def _parts(plan: Plan, workers: Workers) -> list[Plan]:
+    """Return tasks of at least eight masks, since each sends back 2^n row sums."""
+    return workers.split(plan, max(TASK_TERMS, 4 << plan.blocks.num_qubits))
+
+
+def _require_room(count: int, num_qubits: int, extra: int) -> None:
+    size = count * (term_bytes(num_qubits) + extra)
+    require_memory(size, f"Keeping {count:,} terms", "Lower max_terms, or raise max_error.")
+
+
+def _select(plan: Plan, limit: int) -> tuple[int, _Flat]:
+    """Return the number of terms, and the ``limit`` largest."""
+    total, floor, best = 0, 0.0, []
+    for terms in plan.batches():
+        total += len(terms.z)
+        chosen = np.flatnonzero(np.abs(terms.coefficients) > floor)
+        x = terms.masks[np.searchsorted(terms.ends, chosen, "right")]
+        best.append((x, terms.z[chosen], terms.coefficients[chosen]))
+        if sum(len(piece[0]) for piece in best) > 2 * limit:
+            best = [_largest(best, limit)]
+            floor = np.abs(best[0][2]).min()
+    return total, _largest(best, limit)
+
+
+def _largest(pieces: list[_Flat], limit: int) -> _Flat:
+    """Return the ``limit`` largest terms in their own order; of equal ones, the first."""
+    if not pieces:
+        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0)
+    x, z, coefficients = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    if len(z) <= limit:
+        return x, z, coefficients
+    sizes = np.abs(coefficients)
+    least = np.partition(sizes, -limit)[-limit]
+    keep = sizes > least
+    keep[np.flatnonzero(sizes == least)[: limit - np.count_nonzero(keep)]] = True
+    return x[keep], z[keep], coefficients[keep]
+
+
+def _as_terms(masks: np.ndarray, flat: _Flat) -> Terms:
+    return Terms(masks, np.searchsorted(flat[0], masks, "right"), *flat[1:])
+
+
+def _collect(plan: Plan) -> list[Terms]:
+    return list(plan.batches())
+
+
+def _residual(task: tuple[Plan, Terms | None]) -> tuple[int, np.ndarray]:
+    """Return the number of kept terms, and the absolute row and column sums of what they miss.
+
+    For ``None``, the kept terms are all that the plan makes.
+    """
+    plan, given = task
+    num_qubits = plan.blocks.num_qubits
+    sums = np.zeros((1 if plan.blocks.is_hermitian else 2, 1 << num_qubits))
+    count, size = 0, plan.blocks.scales().sum()
+    for terms in plan.batches() if given is None else [given]:
+        plan.add_residual(terms, sums)
+        count, size = count + len(terms.z), size + np.abs(terms.coefficients).sum()
+    # Each stage of the transform back rounds once, by at most eps times the terms' 1-norm.
+    return count, sums + 4 * (num_qubits + 4) * np.finfo(float).eps * size
+
+
+def _bound(results: Iterable[tuple[int, np.ndarray]]) -> tuple[int, float]:
+    """Return the number of kept terms, and the bound on the spectral norm of the error."""
+    count, total = 0, np.zeros((1, 1))
+    for found, sums in results:
+        count, total = count + found, total + sums
+    largest = np.sqrt(total.max(axis=1))
+    return count, float(largest[0] * largest[-1] * (1 + 1e-9))
