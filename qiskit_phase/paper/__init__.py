@@ -1,5 +1,18 @@
 """Philo and Oskay's paper, as written: its algorithm, its cost model and its meshes."""
 
+from qiskit_phase.paper._cost import optimal_transition_depth, scaling_exponent
 from qiskit_phase.paper._meshes import cracked_plate, cube, halfpipe, plate
+from qiskit_phase.paper._reference import reference_assemble
+from qiskit_phase.paper._tree import PartitionTree, partition_tree
 
-__all__ = ["cracked_plate", "cube", "halfpipe", "plate"]
+__all__ = [
+    "PartitionTree",
+    "cracked_plate",
+    "cube",
+    "halfpipe",
+    "optimal_transition_depth",
+    "partition_tree",
+    "plate",
+    "reference_assemble",
+    "scaling_exponent",
+]
