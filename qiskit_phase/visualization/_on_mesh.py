@@ -1,0 +1,103 @@
+"""Pictures on the user's mesh."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+from qiskit_phase import _checks
+from qiskit_phase._optional import require
+from qiskit_phase.fem._read_mesh import MeshLike, as_mesh
+from qiskit_phase.paper import partition_tree
+from qiskit_phase.problem import Problem
+from qiskit_phase.visualization._axes import axes_or_new
+from qiskit_phase.visualization._view import View
+
+_UNCUT = (0.86, 0.87, 0.89, 1.0)
+
+
+def plot_partition(problem: Problem, mesh: MeshLike, *, depth: int = 4, ax: Any = None) -> Any:
+    """Draw the mesh, with the elements that the first cuts pass through coloured by depth.
+
+    Args:
+        problem: A problem that was made on ``mesh``.
+        mesh: As for :func:`~qiskit_phase.poisson`. A solid shows its outside.
+        depth: How many levels of cuts to show.
+        ax: Where to draw.
+
+    Raises:
+        ValueError: The problem does not have one element for each of the mesh's cells.
+    """
+    mesh, tree = as_mesh(mesh), partition_tree(problem)
+    if len(tree.element_depths) != mesh.num_cells:
+        raise ValueError(
+            f"The problem has {len(tree.element_depths):,} elements and the mesh has "
+            f"{mesh.num_cells:,} cells. Give the mesh that the problem was made on."
+        )
+    depth, ax = min(_checks.integer(depth, "depth", 1), tree.depth), axes_or_new(ax)
+    colours = require("matplotlib", "visualization").colormaps["plasma"](
+        np.linspace(0, 0.88, depth)
+    )
+    shown = (tree.element_depths >= 0) & (tree.element_depths < depth)
+    palette = np.vstack([colours, _UNCUT])
+    View.of(mesh).draw_cells(ax, palette[np.where(shown, tree.element_depths, -1)])
+    patch = require("matplotlib.patches", "visualization").Patch
+    handles = [patch(color=colour, label=str(k)) for k, colour in enumerate(colours)]
+    style = {
+        "frameon": False,
+        "handlelength": 1,
+        "columnspacing": 1,
+        "ncols": min(max(depth, 1), 8),
+    }
+    ax.legend(handles=handles, title="depth", loc="upper center", bbox_to_anchor=(0.5, 0), **style)
+    ax.set_title("Cut elements")
+    return ax
+
+
+def plot_solution(
+    problem: Problem, result: Any, mesh: MeshLike | None = None, *, ax: Any = None
+) -> Any:
+    """Draw a solution beside SciPy's classical one, on one scale.
+
+    A vector or complex field is drawn as its magnitude. Without a mesh, or if the DoFs are not
+    those of its points, the values are drawn against the DoFs' numbers.
+
+    Args:
+        problem: What was solved.
+        result: A solver's result, or the values of the free DoFs.
+        mesh: The mesh that the problem was made on.
+        ax: A pair of axes.
+
+    Raises:
+        ValueError: The problem has no load, or the solution does not fit it.
+    """
+    if problem.rhs is None:
+        raise ValueError("The problem has no load, so it has no solution. Give it one with rhs=.")
+    given = _checks.vector(getattr(result, "solution", result), "The solution", len(problem.rhs))
+    kind = np.result_type(problem.matrix.dtype, problem.rhs)
+    classical = np.atleast_1d(spsolve(problem.matrix.astype(kind), problem.rhs))
+    error = np.linalg.norm(given - classical) / (np.linalg.norm(classical) or 1.0)
+    fields = [problem.expand(given), problem.expand(classical)]
+    ax = axes_or_new(ax, 2)
+    if np.shape(ax) != (2,):
+        raise ValueError("ax must be a pair of axes, as from plt.subplots(1, 2).")
+    mesh = None if mesh is None else as_mesh(mesh)
+    if mesh is not None and len(fields[0]) in (len(mesh.points), len(mesh.points) * mesh.dimension):
+        view, values = View.of(mesh), [_at_points(field, len(mesh.points)) for field in fields]
+        for panel, own in zip(ax, values, strict=True):
+            artist = view.draw_field(panel, own, np.min(values), np.max(values))
+        ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85)
+    else:
+        ax[1].sharey(ax[0])
+        for panel, field in zip(ax, fields, strict=True):
+            panel.plot(_at_points(field, len(field)), ".-")
+            panel.set_xlabel("DoF")
+    ax[0].set_title(f"Quantum solver (relative error {error:.1e})")
+    ax[1].set_title("Classical solver")
+    return ax
+
+
+def _at_points(field: np.ndarray, count: int) -> np.ndarray:
+    if len(field) == count and field.dtype.kind != "c":
+        return field
+    return np.linalg.norm(field.reshape(count, -1), axis=1)

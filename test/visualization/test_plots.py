@@ -1,0 +1,91 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import skfem
+from matplotlib.figure import Figure
+from scipy.sparse.linalg import spsolve
+
+import qiskit_phase as qp
+from qiskit_phase import paper, visualization
+
+MESHES = {
+    "plate": lambda: paper.plate(120),
+    "surface": lambda: paper.halfpipe(120),
+    "tetrahedra": lambda: paper.cube(120),
+    "hexahedra": lambda: skfem.MeshHex().refined(2),
+    "second order": lambda: skfem.MeshQuad2().refined(2),
+    "line": lambda: skfem.MeshLine().refined(4),
+}
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return qp.poisson(paper.plate(200), dirichlet=None)
+
+
+def test_partition_colours_exactly_the_cut_elements(problem, ax):
+    assert visualization.plot_partition(problem, paper.plate(200), depth=2, ax=ax) is ax
+    colours = ax.collections[0].get_facecolor()
+    for depth, handle in enumerate(ax.get_legend().legend_handles):
+        drawn = np.flatnonzero((colours == handle.get_facecolor()).all(axis=1))
+        assert drawn.tolist() == paper.partition_tree(problem).cut_elements(depth).tolist()
+    with pytest.raises(ValueError, match="Give the mesh that"):
+        visualization.plot_partition(problem, paper.plate(100), ax=ax)
+
+
+@pytest.mark.parametrize("name", MESHES)
+def test_any_mesh_is_drawn(name):
+    mesh, figure = MESHES[name](), Figure()
+    panels, problem = figure.subplots(1, 3), qp.poisson(mesh)
+    exact = spsolve(problem.matrix, problem.rhs)
+    visualization.plot_partition(problem, mesh, ax=panels[0])
+    visualization.plot_solution(problem, 1.5 * exact, mesh, ax=panels[1:])
+    figure.draw_without_rendering()
+    assert "5.0e-01" in panels[1].get_title()
+    ours, classical = (panel.collections[0] for panel in panels[1:])
+    np.testing.assert_allclose(ours.get_array(), 1.5 * classical.get_array())
+    assert ours.get_clim() == classical.get_clim() == pytest.approx((0, 1.5 * exact.max()))
+
+
+def test_a_solid_shows_only_its_outside(ax):
+    mesh = skfem.MeshHex().refined(2)
+    visualization.plot_partition(qp.poisson(mesh), mesh, ax=ax)
+    assert len(ax.collections[0].get_paths()) == 6 * 16
+
+
+def test_solution_without_a_mesh():
+    problem = qp.Problem.from_matrix(np.diag([1.0, 2.0]), rhs=[1, 4])
+    left, right = visualization.plot_solution(problem, [1, 3], ax=Figure().subplots(1, 2))
+    assert (left.lines[0].get_ydata().tolist(), right.lines[0].get_ydata().tolist()) == (
+        [1, 3],
+        [1, 2],
+    )
+
+
+def test_masks_and_labels_as_plain_text(problem, ax):
+    visualization.plot_masks(problem, orderings={r"$\bad{$": "natural", "ours": "auto"}, ax=ax)
+    ax.figure.draw_without_rendering()
+    expected = [qp.estimate(problem.reorder(name)).num_masks for name in ("natural", "auto")]
+    assert [bar.get_width() for bar in ax.patches] == expected
+
+
+def test_spectrum_follows_the_sorted_coefficients(problem, ax):
+    operator = qp.to_sparse_pauli_op(problem)
+    sizes = np.sort(np.abs(operator.coeffs))[::-1]
+    for given in (problem, operator):
+        ranks, drawn = visualization.plot_spectrum(given, ax=ax).lines[-1].get_data()
+        assert ranks[-1] == len(sizes)
+        np.testing.assert_allclose(drawn, sizes[np.array(ranks) - 1], rtol=0.07)
+
+
+def test_convergence(ax):
+    visualization.plot_convergence(SimpleNamespace(cost_history=[3.0, -1.0, -2.0]), ax=ax)
+    assert ax.lines[0].get_ydata().tolist() == [5, 1, 0]
+    with pytest.raises(ValueError, match="Only VQLS"):
+        visualization.plot_convergence(object(), ax=ax)
