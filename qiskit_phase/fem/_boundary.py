@@ -50,8 +50,11 @@ def constraints(mesh: Mesh, dirichlet: Any, count: int | None) -> tuple[np.ndarr
 def loaded_facets(mesh: Mesh, name: str) -> Cells:
     """Return a boundary's facets. For a set of points, those are the outer facets within it."""
     group, used = _named(mesh, name), used_points(mesh, mesh.cells)
-    own = {facet for kind in mesh.cells for facet, _ in CELL_TYPES[kind].facets}
-    facets = {kind: rows for kind, rows in group.items() if kind in own}
+    facets = {
+        kind: rows
+        for kind, rows in group.items()
+        if CELL_TYPES[kind].dimension == mesh.dimension - 1
+    }
     if not facets:
         facets, used = outer_facets(mesh.cells), used_points(mesh, group)
     facets = {kind: rows[used[rows].all(axis=1)] for kind, rows in facets.items()}

@@ -75,7 +75,7 @@ class CellType:
         return [theirs.index(set(node)) for node in self.nodes]
 
     def bend(self, places: np.ndarray) -> float:
-        """Return how far the nodes of cells, shape (E, nodes, d), are from their straight places."""
+        """Return how far the nodes of cells, shape (E, nodes, d), are from being straight."""
         straight = np.stack([places[:, node].mean(axis=1) for node in self.nodes], axis=1)
         return float(np.abs(places - straight).sum())
 
@@ -125,16 +125,24 @@ def cell_type(name: str) -> CellType:
 
 
 def group_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Group rows that hold the same nodes in any order.
+    """Group rows that hold the same nodes in any order; see :func:`group_equal`."""
+    ordered = np.sort(rows, axis=1)
+    base = int(ordered.max(initial=0)) + 2  # -1 stands for no node.
+    if base ** rows.shape[1] < 2**63:  # One key sorts much faster than several.
+        ordered = (ordered @ base ** np.arange(rows.shape[1], dtype=np.int64))[:, None]
+    return group_equal(ordered)
+
+
+def group_equal(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Group equal rows.
 
     Returns:
         The first row of each group, and the group of each row.
     """
-    ordered = np.sort(rows, axis=1)
-    order = np.lexsort(ordered.T)
-    ordered = ordered[order]
+    order = np.lexsort(rows.T)
+    rows = rows[order]
     new = np.ones(len(rows), dtype=bool)
-    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
     groups = np.empty(len(rows), dtype=np.int64)
     groups[order] = np.cumsum(new) - 1
     return order[new], groups

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -135,7 +136,7 @@ class Draft:
     def add_fields(self, ids: np.ndarray | None, fields: Mapping[str, np.ndarray]) -> None:
         """Make groups from fields with a whole number on each cell, or for ``None`` each point.
 
-        The first field with a customary name gives numbered groups, and others ``name=value``.
+        The first field with a customary name gives numbered groups, and others ``name:value``.
         """
         size, numbered = len(self.points if ids is None else ids), False
         for name, field in fields.items():
@@ -149,15 +150,15 @@ class Draft:
                 continue
             keep = tags != 0 if ids is None or name == "gmsh:physical" else np.ones(size, bool)
             plain = customary and not numbered
-            if not plain and len(np.unique(tags)) > MAX_LABELS:
-                continue
+            if not plain and len(np.unique(tags)) > np.clip(size // 2, 8, MAX_LABELS):
+                continue  # These are ids or data.
             members = self.add_points(np.flatnonzero(keep)) if ids is None else ids[keep]
             if plain:
                 self.add_tags(members, tags[keep])
                 numbered = True
             else:
                 for tag, rows in split_by(tags[keep]):
-                    self.add_group(f"{name}={tag}", members[rows])
+                    self.add_group(f"{name}:{tag}", members[rows])
 
     def count_unused_points(self) -> int:
         """Return the number of points that no cell or group refers to."""
@@ -233,6 +234,6 @@ def split_by(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     order = np.argsort(keys, kind="stable")
     ordered = keys[order]
     edges = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         if stop > start:
             yield int(ordered[start]), order[start:stop]

@@ -79,7 +79,8 @@ def poisson(
         ValueError: A name is unknown, an element has zero size, or a value is out of range.
 
     >>> from scipy.sparse.linalg import spsolve
-    >>> rod = Mesh([0.0, 0.5, 1.0], {"line": [[0, 1], [1, 2]]}, boundaries={"hot": [0], "cold": [2]})
+    >>> ends = {"hot": [0], "cold": [2]}
+    >>> rod = Mesh([0.0, 0.5, 1.0], {"line": [[0, 1], [1, 2]]}, boundaries=ends)
     >>> problem = poisson(rod, source=0.0, dirichlet={"hot": 100.0, "cold": 20.0})
     >>> problem.expand(spsolve(problem.matrix, problem.rhs)).round(9)
     array([100.,  60.,  20.])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_phase._resources import require_memory
-from qiskit_phase.fem._cells import CELL_TYPES, group_rows, is_collapsed, outer_facets
+from qiskit_phase.fem._cells import CELL_TYPES, group_equal, group_rows, is_collapsed, outer_facets
 from qiskit_phase.fem._mesh import Cells, Mesh
 
 _SECOND_ORDER = {
@@ -105,8 +105,8 @@ def _add_midpoints(groups: list[Cells], size: int) -> tuple[list[Cells], sparse.
         parents = np.concatenate([corners for _, corners in requests])
         first, numbers = group_rows(parents)
         ends = np.cumsum([len(column) for column, _ in requests])
-        for (column, _), part in zip(requests, np.split(numbers, ends[:-1]), strict=True):
-            column[:] = count + part
+        for (target, _), part in zip(requests, np.split(numbers, ends[:-1]), strict=True):
+            target[:] = count + part
         count += len(first)
         parts = np.full(first.size * width, 1 / width), parents[first].ravel()
         pointers = np.arange(0, first.size * width + 1, width)
@@ -120,7 +120,7 @@ def distinct_points(points: np.ndarray, distance: float = 0.0) -> tuple[np.ndarr
     Returns:
         The first point of each cluster, in rising order, and each point's index among those.
     """
-    _, first, labels = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)
+    first, labels = group_equal(points)
     if distance:
         from scipy.sparse.csgraph import connected_components
         from scipy.spatial import KDTree
@@ -130,9 +130,9 @@ def distinct_points(points: np.ndarray, distance: float = 0.0) -> tuple[np.ndarr
         require_memory(size, f"Merging within {distance:g}", "Use a smaller distance.")
         pairs = tree.query_pairs(distance, output_type="ndarray").T
         graph = sparse.coo_array((np.ones(pairs.shape[1], bool), pairs), shape=(len(first),) * 2)
-        clusters = connected_components(graph, directed=False)[1][labels.ravel()]
+        clusters = connected_components(graph, directed=False)[1][labels]
         _, first, labels = np.unique(clusters, return_index=True, return_inverse=True)
-    return np.sort(first), np.argsort(np.argsort(first))[labels.ravel()]
+    return np.sort(first), np.argsort(np.argsort(first))[labels]
 
 
 def merged(mesh: Mesh, distance: float) -> Mesh:

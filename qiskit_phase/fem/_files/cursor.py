@@ -102,7 +102,7 @@ class Cursor:
 
 
 def chained_records(values: np.ndarray, count: int | None, length: Callable[[int], int]) -> Records:
-    """Split ``values`` into ``count`` rows; ``length(start)`` reads a row's length from its head."""
+    """Split ``values`` into ``count`` rows; ``length(start)`` gives a row's length."""
     offsets = [0]
     while offsets[-1] < len(values):
         if (step := length(offsets[-1])) < 1:

@@ -151,8 +151,13 @@ def check_last_number(file: File) -> None:
         return
     words = [line.split()[-1] for line in tail.split(b"\n")[1:] if line.strip()][-20:]
     *others, last = [re.sub(rb"[-+\d]", b"0", word.partition(b".")[2]) for word in words or [b""]]
-    if len(others) > 2 and len(set(others)) == 1 and len(others[0]) > max(3, len(last)):
-        raise ValueError(f"It is cut off in the middle of its last number, {quote(words[-1])}.")
+    if len(others) > 2 and len(set(others)) == 1 and len(others[0]) > 3:  # One fixed format.
+        if len(last) >= len(others[0]):
+            return
+        raise Refusal(
+            f"It seems to be cut off within its last number, {quote(words[-1])}. If it is whole, "
+            "end it with a new line."
+        )
     file.notes.append(
         "The last line has no line end, so its last number may be cut off. "
         "If the file is whole, end it with a new line."

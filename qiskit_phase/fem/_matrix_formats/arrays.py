@@ -4,6 +4,7 @@ import io
 import math
 import re
 import zipfile
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ from qiskit_phase.fem._files.text import (
 )
 from qiskit_phase.fem._matrix_formats.entries import check_shape, from_columns
 
-Array = np.ndarray | sparse.sparray
+Array: TypeAlias = np.ndarray | sparse.sparray
 
 
 def read_npy(file: File) -> np.ndarray:

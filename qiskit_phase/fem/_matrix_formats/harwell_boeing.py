@@ -29,14 +29,14 @@ def read(file: File) -> sparse.coo_array:
     header = _HEADER.search(file.text[:5000])
     if header is None:
         raise ValueError("It lacks the four header lines of a Harwell-Boeing file.")
-    field, symmetry, layout = header[2].decode().lower()
+    field, symmetry, layout = list(header[2].decode().lower())
     if field == "q":
         raise Refusal("It keeps its values in another file. Save it as Matrix Market.")
-    height, width, entries, *rest = map(int, header[3].split())
+    height, width, entries, *_ = map(int, header[3].split())
     formats = re.findall(rb"\((?:[^()]|\([^()]*\))*\)", header[4])
     if len(formats) < 2 + (field != "p"):
         raise ValueError(f"The line {quote(header[4])} lacks a Fortran format.")
-    lines = _Lines(file.text[header.end() :])
+    lines = _Lines(file, header.end())
     if has_loads := any(map(int, header[1].split()[4:])):
         next(lines.lines, None)
     pointers = whole(lines.take(formats[0], width + 1, "pointers"))
@@ -54,10 +54,10 @@ def read(file: File) -> sparse.coo_array:
     if field != "p":
         values = lines.take(formats[2], entries * (1 + (field == "c")), "values")
         values = values[::2] + 1j * values[1::2] if field == "c" else values
-    if not has_loads:
-        if extra := next(lines.lines, None):
-            raise ValueError(f"It holds more than its header claims, from {quote(extra)} on.")
+    if (extra := next(lines.lines, None)) is None:
         check_last_number(file)
+    elif not has_loads:
+        raise ValueError(f"It holds more than its header claims, from {quote(extra)} on.")
     if layout == "a":
         matrix = from_columns(height, pointers, indices, values, symmetry)
     else:
@@ -92,9 +92,9 @@ def _element_positions(
 class _Lines:
     """The lines of data, read by Fortran formats."""
 
-    def __init__(self, text: bytes) -> None:
-        self.size = len(text)
-        self.lines = (line for line in text.split(b"\n") if line.strip())
+    def __init__(self, file: File, start: int) -> None:
+        self.file = file
+        self.lines = (line for line in file.text[start:].split(b"\n") if line.strip())
 
     def take(self, form: bytes, count: int, what: str) -> np.ndarray:
         """Read ``count`` numbers, starting on a new line."""
@@ -106,7 +106,7 @@ class _Lines:
             )
         parts = {key: int(value or 0) for key, value in match.groupdict().items()}
         each, width = max(1, parts["count"]), parts["gap"] + parts["width"]
-        lines = list(islice(self.lines, -(-min(count, self.size) // each)))
+        lines = list(islice(self.lines, -(-min(count, len(self.file.text)) // each)))
         words = b" ".join(lines).split()
         if (
             len(words) != count
@@ -130,8 +130,11 @@ class _Lines:
             if scale := parts["scale"] or parts["inner"]:
                 plain = [not re.search(rb"[\d.][-+a-zA-Z]", word) for word in words]
                 values[np.array(plain, dtype=bool)] /= 10.0**scale
-            if parts["digits"]:
-                values[np.array([b"." not in word for word in words], bool)] /= (
-                    10.0 ** parts["digits"]
+            bare = np.array([b"." not in word for word in words], dtype=bool)
+            if parts["digits"] and values[bare].any():
+                values[bare] /= 10.0 ** parts["digits"]
+                self.file.notes.append(
+                    f"Some values have no decimal point, so by the format {quote(form)} their "
+                    f"last {parts['digits']} digits are decimals."
                 )
         return values

@@ -15,9 +15,9 @@ from qiskit_phase.fem._mesh_formats.open_end import check_open_end
 # For each dimension, the names of element types. The group is the number of nodes.
 _FAMILIES = {
     3: r"(?:DC|D|A|Q|EM)?C3D(\d+)[A-Z]*|SC(6|8)R[A-Z]*|F3D(8|6)",
-    2: r"(?:CPS|CPEG?|CG?AX|(?:DC|D|A|EM)C(?:2D|AX)|D?S|STRI|(?:SF)?M3D|R3D)([34689])(?:[A-Z]+5?|5|)"
-    r"|S(3|4)RS",
-    1: r"(?:T[23]D|DC?C1D|AC1D|R[B]?[23]D|RAX)([23])[A-Z]*|(?:B|PIPE|FRAME)[23]([123D])[A-Z]*",
+    2: r"(?:CPS|CPEG?|CG?AX|(?:DC|D|A|EM)C(?:2D|AX)|D?S|STRI|(?:SF)?M3D|R3D)([34689])"
+    r"[A-Z]*5?",
+    1: r"(?:T[23]D|DC?C1D|AC1D|RB?[23]D|RAX)([23])[A-Z]*|(?:B|PIPE|FRAME)[23]([123D])[A-Z]*",
 }
 _SCALARS = re.compile(r"SPRING\w*|DASHPOT\w*|MASS|ROTARYI|HEATCAP|CONN[23]D2|GAP\w*|DCOUP[23]D")
 _LAYOUTS = {
@@ -72,6 +72,9 @@ def _nodes(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
                 raise Refusal(f"Its nodes have SYSTEM={system!r}. Give them in R or C coordinates.")
             if ((lines.counts < 2) | (lines.counts > 7)).any():
                 raise ValueError("A node needs a line with its number and up to 3 coordinates.")
+            mixed_commas = b", " in card.data and re.search(rb"\d,\d", card.data)
+            if b"." not in card.data and (mixed_commas or (lines.counts > 4).any()):
+                raise Refusal("Its nodes seem to have decimal commas. Write decimal points.")
             table = lines.padded(4)
             local = frames.from_cylindrical(table[:, 1:]) if system == "C" else table[:, 1:]
             numbers.append(whole(table[:, 0]))
@@ -113,7 +116,7 @@ def _kind(name: str) -> str:
 def _element_table(card: Card, kind: str) -> np.ndarray:
     """Return each element's number and nodes. A long element takes several lines."""
     lines, width = card.numbers(), 1 + len(CELL_TYPES[kind].nodes)
-    if CELL_TYPES[kind].dimension == 1:  # A beam may have one more node, for its orientation.
+    if re.match("B|PIPE|FRAME", card.option("TYPE").upper()):  # One more node may orient a beam.
         return whole(lines.first(width, f"A {kind} element"))
     starts = np.arange(0, len(lines.values), width)
     if len(lines.values) % width or not np.isin(starts, lines.starts).all():

@@ -34,7 +34,7 @@ class Card:
 
     def numbers(self) -> Records:
         """Return the numbers of each line. An empty field before a comma is 0."""
-        filled = re.sub(rb",(?=[ \t]*,[ \t,]*[^\s,])", b",0", self.data)
+        filled = re.sub(rb",(?=[ \t]*,[ \t,]{0,200}[^\s,])", b",0", self.data)
         return Records.from_lines(filled.replace(b",", b" "))
 
     def lines(self) -> Iterator[list[str]]:

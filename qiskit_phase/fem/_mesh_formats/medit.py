@@ -37,7 +37,8 @@ def read(file: File) -> Draft:
             "It is in MFEM's own format, not Medit's. Save it from MFEM with PrintVTK or PrintVTU."
         )
     dimension, ended = 0, False
-    vertices, blocks = [], []
+    vertices: list[np.ndarray] = []
+    blocks = []
     for name, cursor, integer, real in (_binary_sections if binary else _text_sections)(file):
         key = name.lower()
         if key == "dimension":
@@ -49,7 +50,8 @@ def read(file: File) -> Draft:
             vertices = cursor.rows(count, (real, dimension), (integer, 1))
         elif key in _KINDS:
             (count,), width = cursor.integers(integer, 1), len(CELL_TYPES[_KINDS[key]].nodes)
-            blocks.append((_KINDS[key], *cursor.rows(count, (integer, width), (integer, 1))))
+            nodes, references = cursor.rows(count, (integer, width), (integer, 1))
+            blocks.append((_KINDS[key], nodes, references))
         elif ended := key == "end":
             break
         elif not _NOTES.fullmatch(key):

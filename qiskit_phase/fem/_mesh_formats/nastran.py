@@ -13,6 +13,7 @@ from qiskit_phase.fem._mesh_formats.open_end import check_open_end
 
 _LINE, _TRIANGLE, _QUAD = {2: "line"}, {3: "triangle"}, {4: "quad"}
 _TRIANGLE6, _QUAD8 = {**_TRIANGLE, 6: "triangle6"}, {**_QUAD, 8: "quad8"}
+_QUAD9, _PYRAMID = {**_QUAD8, 9: "quad9"}, {5: "pyramid", 13: "pyramid13"}
 # For each card, the cell that each number of nodes makes.
 _ELEMENTS = {
     **dict.fromkeys(["CROD", "CONROD", "CTUBE", "CBAR", "CBEAM"], _LINE),
@@ -20,8 +21,8 @@ _ELEMENTS = {
     **dict.fromkeys(["CQUAD4", "CQUADR", "CSHEAR", "CPLSTN4", "CPLSTS4", "CQUADX4"], _QUAD),
     **dict.fromkeys(["CTRIA6", "CPLSTN6", "CPLSTS6", "CTRAX6"], _TRIANGLE6),
     **dict.fromkeys(["CQUAD8", "CPLSTN8", "CPLSTS8", "CQUADX8"], _QUAD8),
-    **dict.fromkeys(["CPYRAM", "CPYRA"], {5: "pyramid", 13: "pyramid13"}),
-    "CQUAD": {**_QUAD8, 9: "quad9"},
+    **dict.fromkeys(["CPYRAM", "CPYRA"], _PYRAMID),
+    **dict.fromkeys(["CQUAD", "CQUAD9"], _QUAD9),
     "CTETRA": {4: "tetra", 10: "tetra10"},
     "CPENTA": {6: "wedge", 15: "wedge15"},
     "CHEXA": {8: "hexahedron", 20: "hexahedron20"},
@@ -81,7 +82,8 @@ def _element(card: Card) -> tuple[str, list[int]]:
     """Return an element's cell type, and its property followed by its nodes."""
     kinds, start = _ELEMENTS[card.name], 1 if card.name == "CONROD" else 2
     number, *_ = head = card.integers(0, start)
-    nodes = card.integers(start, start + max(kinds))
+    solid = card.name in ("CTETRA", "CPENTA", "CHEXA")  # Nothing but nodes follows.
+    nodes = card.integers(start, len(card.fields) if solid else start + max(kinds))
     while nodes and not nodes[-1]:
         nodes.pop()
     if len(nodes) not in kinds or not all(nodes):
@@ -97,10 +99,11 @@ def _constrained(card: Card, numbering: Numbering) -> np.ndarray:
     """Return the grid points of an SPC or SPC1 card. Scalar points are not among them."""
     if card.name == "SPC":
         numbers = np.array(card.integers(1, 2) + card.integers(4, 5))
-    elif b"THRU" in map(bytes.upper, card.fields[3:4]):
-        numbers = numbering.between(*card.integers(2, 3), *card.integers(4, 5))
     else:
-        numbers = np.array(card.integers(2, max(3, len(card.fields))))
+        text = b" ".join(card.fields[2:]).upper()
+        ranges = re.findall(rb"(\d+)(?: +THRU +(\d+))?", text)
+        parts = [numbering.between(int(first), int(last or first)) for first, last in ranges]
+        numbers = np.concatenate([numbering.sorted[:0], *parts])
     return numbers[numbering.has(numbers)]
 
 

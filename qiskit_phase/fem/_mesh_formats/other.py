@@ -1,6 +1,5 @@
 """The further formats that meshio reads."""
 
-import re
 from types import SimpleNamespace
 
 from qiskit_phase.fem._draft import Draft
@@ -29,10 +28,12 @@ def read(file: File, name: str) -> Draft:
     mesh.point_sets, mesh.point_data, mesh.field_data = {}, {}, {}
     blocks = []
     for key, array in arrays.items():  # The cells come first.
-        group, index, label = re.split("/", key, maxsplit=2)
+        group, index, label = key.split("/", 2)
         if group == "cells":
             blocks.append(index)
             mesh.cells.append(SimpleNamespace(type=label, data=array))
+        elif (name, group) == ("flac3d", "cell_sets"):
+            continue  # meshio counts these through the whole file, not within their block.
         elif index in blocks:
             parts = getattr(mesh, group).setdefault(label, [None] * len(blocks))
             parts[blocks.index(index)] = array

@@ -113,7 +113,8 @@ def _binary_items(cursor: Cursor, count: int, properties: list[_Property]) -> Co
     runs: list[list[np.ndarray]] = []
     step = 1
     while count:
-        start, fields, lengths = cursor.position, [], {}
+        start, lengths = cursor.position, {}
+        fields: list[tuple[str, int]] = []
         for _, dtype, length_dtype in properties:
             width = 1
             if length_dtype:

@@ -9,8 +9,9 @@ import numpy as np
 from qiskit_phase.fem._draft import Draft
 from qiskit_phase.fem._files.cursor import Cursor, chained_records
 from qiskit_phase.fem._files.file import File, Refusal, decode_name, quote
-from qiskit_phase.fem._files.text import Records, require_count
+from qiskit_phase.fem._files.text import Records, check_last_number, require_count
 from qiskit_phase.fem._mesh_formats import vtk_cells
+from qiskit_phase.fem._mesh_formats.open_end import check_open_end
 
 _TYPES = {
     **{b"char": "i1", b"signed_char": "i1", b"unsigned_char": "u1", b"short": "i2", b"int": "i4"},
@@ -67,6 +68,10 @@ def read(file: File) -> Draft:
     require_count(sections.sizes.get(b"CELL_DATA", len(records)), len(records), "cells")
     vtk_cells.add_cells_with_fields(draft, codes, records, sections.fields[b"CELL_DATA"])
     draft.add_fields(None, sections.fields[b"POINT_DATA"])
+    if not binary and dataset == b"POLYDATA" and not sections.sizes:
+        check_open_end(file, draft)  # Its lists of cells are all optional.
+    elif not binary:
+        check_last_number(file)
     return draft
 
 

@@ -4,6 +4,7 @@ import base64
 import lzma
 import re
 import zlib
+from itertools import pairwise
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -89,7 +90,7 @@ class _Arrays:
         self.compressor = self.root.get("compressor")
         offsets = {int(item.get("offset", 0)) for item in self.root.iter("DataArray")}
         starts = sorted({*offsets, len(self.appended)})
-        self.stops = dict(zip(starts, starts[1:], strict=False))
+        self.stops = dict(pairwise(starts))
 
     def child(self, piece: Element, path: str) -> np.ndarray:
         """Return an array that the piece must have."""

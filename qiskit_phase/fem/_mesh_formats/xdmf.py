@@ -89,7 +89,7 @@ def _cells(topology: Element, items: "_Items") -> tuple[np.ndarray | int, Record
     count = None if claimed is None else math.prod(map(int, claimed.split()))
     if name != "mixed":
         code, size = _BY_NAME[name]
-        size = size or int(topology.get("NodesPerElement", table.shape[-1]))
+        size = size or int(topology.get("NodesPerElement") or table.shape[-1])
         records = Records.from_offsets(values - base, np.arange(0, len(values) + 1, max(1, size)))
         require_count(len(records) if count is None else count, len(records), "cells")
         return code, records
