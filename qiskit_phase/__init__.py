@@ -23,8 +23,9 @@ from qiskit_phase.assembly import (
     to_sparse_pauli_op,
     truncate,
 )
+from qiskit_phase.circuits import block_encoding, lcu_block_encoding
 from qiskit_phase.encoding import Encoding, SeparatorOrdering
-from qiskit_phase.fem import Mesh, elasticity, poisson, read_mesh
+from qiskit_phase.fem import Mesh, elasticity, poisson, read_matrix, read_mesh
 from qiskit_phase.problem import Problem
 
 __version__ = "0.1.0"
@@ -40,12 +41,15 @@ __all__ = [
     "SeparatorOrdering",
     "Summary",
     "Truncation",
+    "block_encoding",
     "cross_check",
     "elasticity",
     "estimate",
     "iter_pauli_blocks",
+    "lcu_block_encoding",
     "load",
     "poisson",
+    "read_matrix",
     "read_mesh",
     "save",
     "summarize",

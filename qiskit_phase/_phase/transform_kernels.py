@@ -251,9 +251,10 @@ def add_residual(
             if weight & 1 == channel & 1:
                 index = (z[term] & below) | (z[term] >> 1 & ~below)
                 data[uint64(index)] = (1.0 - (weight & 2)) * kept[term, channel >> 1]
-        for bit in range(min(bits, 3)):
-            _butterflies(data, int64(0), 1 << bits, bit, bit + 1)
-        _fwht(data, min(bits, 3), bits)
+        if len(z):
+            for bit in range(min(bits, 3)):
+                _butterflies(data, int64(0), 1 << bits, bit, bit + 1)
+            _fwht(data, min(bits, 3), bits)
         for pair in range(starts[block], starts[block + 1]):
             index = (states[pair] & below) | (states[pair] >> 1 & ~below)
             data[index] -= values[channel, pair] * (1 << bits)

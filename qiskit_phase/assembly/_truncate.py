@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase import _checks
-from qiskit_phase._phase.plan import DEFAULT_RTOL, Plan, Terms
+from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan, Terms
 from qiskit_phase._resources import require_memory
 from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
 from qiskit_phase.assembly._source import ProblemOrMatrix, plan_for
@@ -96,18 +96,20 @@ def _to_terms(plan: Plan, max_terms: int, workers: Workers) -> Truncation:
     num_qubits, parts = plan.blocks.num_qubits, _parts(plan, workers)
     if max_terms < plan.blocks.max_terms().sum():
         _require_room(max_terms, num_qubits, 96)
-    pieces: list[_Flat] = []
-    total = held = 0
-    for count, piece in workers.map(partial(_select, limit=max_terms), parts, "Selecting"):
-        pieces.append(piece)
-        total, held = total + count, held + len(piece[0])
-        if held > 2 * max_terms:
-            pieces, held = [_largest(pieces, max_terms)], max_terms
-        _require_room(min(held, max_terms), num_qubits, 48)
-    x, z, coefficients = _largest(pieces, max_terms)
+    best, done = _Largest(max_terms), 0
+    while done < len(parts):
+        # In waves that double, so that each starts from the floor that the earlier ones reached.
+        wave = parts[done : 2 * done + 2]
+        select = partial(_select, limit=max_terms, floor=best.floor)
+        for piece, dropped in workers.map(select, wave, "Selecting"):
+            best.add(piece)
+            best.dropped |= dropped
+        done += len(wave)
+    x, z, coefficients = best.terms()
+    _require_room(len(z), num_qubits, 0)
     builder = OperatorBuilder(num_qubits, len(z))
     builder.write(0, _as_terms(plan.blocks.masks, (x, z, coefficients)))
-    if len(z) == total:
+    if not best.dropped:
         return Truncation(builder.finish(), 0.0)
     tasks = []
     for part in parts:
@@ -158,32 +160,50 @@ def _require_room(count: int, num_qubits: int, extra: int) -> None:
     require_memory(size, f"Keeping {count:,} terms", "Lower max_terms, or raise max_error.")
 
 
-def _select(plan: Plan, limit: int) -> tuple[int, _Flat]:
-    """Return the number of terms, and the ``limit`` largest."""
-    total, floor, best = 0, 0.0, []
-    for terms in plan.batches():
-        total += len(terms.z)
-        chosen = np.flatnonzero(np.abs(terms.coefficients) > floor)
-        x = terms.masks[np.searchsorted(terms.ends, chosen, "right")]
-        best.append((x, terms.z[chosen], terms.coefficients[chosen]))
-        if sum(len(piece[0]) for piece in best) > 2 * limit:
-            best = [_largest(best, limit)]
-            floor = np.abs(best[0][2]).min()
-    return total, _largest(best, limit)
+class _Largest:
+    """The ``limit`` largest of the terms that were added, in order; of equal ones, the first.
 
+    Attributes:
+        floor: A later term must be larger than this to be among them.
+        dropped: Whether any term has been left out.
+    """
 
-def _largest(pieces: list[_Flat], limit: int) -> _Flat:
-    """Return the ``limit`` largest terms in their own order; of equal ones, the first."""
-    if not pieces:
-        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0)
-    x, z, coefficients = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    if len(z) <= limit:
+    def __init__(self, limit: int, floor: float = 0.0) -> None:
+        self.floor, self.dropped = floor, False
+        self._limit, self._held = limit, 0
+        self._pieces: list[_Flat] = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+
+    def add(self, piece: _Flat) -> None:
+        """Take the next terms."""
+        self._pieces.append(piece)
+        self._held += len(piece[0])
+        require_memory(24 * self._held, "Choosing the largest terms", "Lower max_terms.")
+        if self._held > 2 * self._limit:
+            self.terms()
+
+    def terms(self) -> _Flat:
+        """Return the largest so far, and forget the others."""
+        x, z, coefficients = (np.concatenate(part) for part in zip(*self._pieces, strict=True))
+        if len(z) > self._limit:
+            sizes = np.abs(coefficients)
+            self.floor, self.dropped = np.partition(sizes, -self._limit)[-self._limit], True
+            keep = sizes > self.floor
+            keep[np.flatnonzero(sizes == self.floor)[: self._limit - keep.sum()]] = True
+            x, z, coefficients = x[keep], z[keep], coefficients[keep]
+        self._pieces, self._held = [(x, z, coefficients)], len(z)
         return x, z, coefficients
-    sizes = np.abs(coefficients)
-    least = np.partition(sizes, -limit)[-limit]
-    keep = sizes > least
-    keep[np.flatnonzero(sizes == least)[: limit - np.count_nonzero(keep)]] = True
-    return x[keep], z[keep], coefficients[keep]
+
+
+def _select(plan: Plan, limit: int, floor: float) -> tuple[_Flat, bool]:
+    """Return the ``limit`` largest terms above ``floor``, and whether that left others out."""
+    best = _Largest(limit, floor)
+    for span in plan.blocks.spans(BATCH_TERMS):
+        if plan.part(span).blocks.scales().max() * (1 + 1e-9) > best.floor:
+            terms = plan.terms(span)
+            chosen = np.flatnonzero(np.abs(terms.coefficients) > best.floor)
+            x = terms.masks[np.searchsorted(terms.ends, chosen, "right")]
+            best.add((x, terms.z[chosen], terms.coefficients[chosen]))
+    return best.terms(), best.dropped
 
 
 def _as_terms(masks: np.ndarray, flat: _Flat) -> Terms:

@@ -64,14 +64,20 @@ def cut(graph: Graph, layout: np.ndarray, bits: int, axes: tuple[int, ...] = ())
     return Lattice(addresses, tuple(chosen), graph.cost(addresses))
 
 
-def relax(graph: Graph, lattice: Lattice, rounds: int, smoothing: int) -> Lattice:
+def relax(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
     """Return the best of cutting, again and again, along the smoothed rows of the last lattice.
 
     The rows straighten the domain into a box of even density, and smoothing heals the steps where
     two parts were cut at different places.
     """
     best, bits = lattice, len(lattice.axes)
-    for _ in range(rounds if bits else 0):
+    # Solids and high orders mix many rows in one step; large plates need many steps.
+    if graph.degrees.mean() >= 9:
+        schedule = [4] * rounds
+    else:
+        wide = rounds // 2 * ((bits > 14) + (bits > 16))
+        schedule = [32] * wide + [8] * (rounds // 2 if wide else rounds)
+    for smoothing in schedule:
         rows = np.zeros((max(lattice.axes) + 1, 1))
         for axis in lattice.axes:
             rows = np.repeat(rows, 2, axis=1)

@@ -101,15 +101,13 @@ def _geometric(
 ) -> list[np.ndarray]:
     """Return the best lattice, and what the ordering's search makes of it."""
     graph = nodes.graph
-    # Solids, and elements of high order, mix many rows in one round of smoothing.
-    smoothing = 8 if graph.degrees.mean() < 9 else 4
     plain = _lattice.lattices(graph, nodes.points, bits, 1 + (len(graph.indices) < 50_000))[0]
-    found = [_lattice.relax(graph, plain, 2, smoothing).addresses]
+    found = [_lattice.relax(graph, plain, 2).addresses]
     if ordering != "lattice":
         found.append(_search.quench(graph, found[0], bits, seed))
     if ordering == "optimized":
         options = _lattice.lattices(graph, nodes.points, bits, 4)[:6]
-        relaxed = [_lattice.relax(graph, option, 12, smoothing) for option in options]
+        relaxed = [_lattice.relax(graph, option, 12) for option in options]
         starts = [option.addresses for option in sorted(relaxed, key=lambda option: option.cost)]
         found += _search.search(graph, starts[:4], bits, seed, effort, progress)
     return [nodes.dof_keys(addresses) for addresses in found]

@@ -1,0 +1,48 @@
+# Each target sets up what it needs in $(VENV). Only Python 3.10 or later and make are required.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs tutorials test-oldest benchmark
+
+demo: $(VENV)/.package
+	$(BIN)/qiskit-phase demo
+
+test: $(VENV)/.group-test
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.group-docs
+	$(BIN)/sphinx-build -W --keep-going -E -q docs build/html
+
+# Run the notebooks again, and store their outputs.
+tutorials: $(VENV)/.group-test
+	$(BIN)/python test/notebooks.py tutorials/*.ipynb
+
+# The tests, with each direct dependency at the oldest version that pyproject.toml allows.
+test-oldest: $(VENV)/.pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --clear --python $(PYTHON) $(VENV)-oldest
+	$(BIN)/uv pip install --python $(VENV)-oldest --resolution lowest-direct -e '.[all]' --group test
+	$(VENV)-oldest/bin/pytest -n 2
+
+# MESHES=FOLDER runs on your own meshes.
+benchmark: $(VENV)/.group-benchmark
+	$(BIN)/python -m benchmarks.conversion $(if $(MESHES),--meshes '$(MESHES)')
+
+$(VENV)/.pip:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet 'pip>=25.1'
+	touch $@
+
+$(VENV)/.package: $(VENV)/.pip pyproject.toml
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/.group-%: $(VENV)/.pip pyproject.toml
+	$(BIN)/pip install --quiet -e '.[all]' --group $*
+	touch $@
