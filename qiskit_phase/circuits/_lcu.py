@@ -30,6 +30,10 @@ from qiskit_phase.circuits._walsh import Table
 _SPARE_ANCILLAS = 2
 """Indexing by mask may take this many more ancillas than numbering the terms does."""
 
+_SEARCHED_TERMS = 1000
+"""Up to this size the look-ups by mask are a good part of the cost, so several orders of the
+qubits are tried for them."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LCUBlockEncoding(BlockEncoding):
@@ -115,8 +119,12 @@ def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
     amplitudes = np.sqrt(np.abs(terms.coefficients) / alpha)
     layouts = [_by_number(terms, amplitudes)]
     room = layouts[0].num_ancillas + _SPARE_ANCILLAS
-    if num_qubits <= room and (by_mask := _by_mask(terms, amplitudes, even)).num_ancillas <= room:
-        layouts.append(by_mask)
+    if num_qubits <= room:
+        qubits = np.arange(num_qubits)
+        turns = qubits if num_terms <= _SEARCHED_TERMS else []
+        orders = [np.roll(way, turn) for turn in turns for way in (qubits, qubits[::-1])]
+        by_mask = (_by_mask(terms, amplitudes, even, order) for order in orders or [qubits])
+        layouts += [layout for layout in by_mask if layout.num_ancillas <= room]
     layouts = [layout for layout in layouts if _steps.can_build(layout.steps())] or layouts[-1:]
     best = layouts[0]
     if len(layouts) > 1:
@@ -156,18 +164,23 @@ def _by_number(terms: Terms, amplitudes: np.ndarray) -> _Layout:
     return _Layout(len(index), preparation(numbers, amplitudes, index), select)
 
 
-def _by_mask(terms: Terms, amplitudes: np.ndarray, even: bool) -> _Layout:
-    """The index is z in the n low bits, and the mask's label above them."""
+def _by_mask(terms: Terms, amplitudes: np.ndarray, even: bool, order: np.ndarray) -> _Layout:
+    """The index is z in the n low bits, and the mask's label above them.
+
+    Bit i of a mask or of z belongs here to the qubit ``order[i]``.
+    """
     num_qubits = terms.x.shape[1]
-    masks, which = np.unique(to_masks(terms.x), return_inverse=True)
-    labels, bits, z = _labels(masks), to_bits(masks, num_qubits), to_masks(terms.z)
+    x, z = to_masks(terms.x[:, order]), to_masks(terms.z[:, order])
+    masks, first, which = np.unique(x, return_index=True, return_inverse=True)
+    labels = _labels(masks)
     index = range(num_qubits, 2 * num_qubits + int(labels.max()).bit_length())
-    select = [controlled_z(index[q], q) for q in range(num_qubits)]
+    select = [controlled_z(index[bit], qubit) for bit, qubit in enumerate(order.tolist())]
     if even and masks.any():
-        z, select = _without_parity_bit(z, masks, which, labels, select, index)
+        z = _without_top_bit(z, x, num_qubits - 1)
+        select = _with_top_bit(select, masks, labels, index, order)
     points = labels[which] << num_qubits | z
     select += [
-        *chosen_string("x", bits, index[num_qubits:], labels),
+        *chosen_string("x", terms.x[first], index[num_qubits:], labels),
         phases(index, points, (_term_phases(terms) + string_phases(terms.x)) % 2),
     ]
     return _Layout(len(index), preparation(points, amplitudes, index), select)
@@ -189,24 +202,27 @@ def _labels(masks: np.ndarray) -> np.ndarray:
     return ranks << own | low
 
 
-def _without_parity_bit(
-    z: np.ndarray,
-    masks: np.ndarray,
-    which: np.ndarray,
-    labels: np.ndarray,
-    apply_z: Steps,
-    index: range,
-) -> tuple[np.ndarray, list[Step]]:
-    """Halve the index, given that every ``popcount(x & z)`` is even. Return it, and SELECT's Z.
+def _pivots(masks: np.ndarray, top: int) -> np.ndarray:
+    """Return the lowest bit of each mask that lacks the top bit, and 0 for the others."""
+    return np.where(masks >> top, 0, masks & -masks)
 
-    Off the diagonal, the top bit t of z is left at 0, and SELECT computes it as the parity of
-    ``x & z`` over the other bits. If x lacks the top bit, that rule would make t a second copy of
-    the pivot bit of z (x's lowest), so the index holds the pivot bit XOR t instead.
+
+def _without_top_bit(z: np.ndarray, x: np.ndarray, top: int) -> np.ndarray:
+    """Halve the index, given that every ``popcount(x & z)`` is even.
+
+    Off the diagonal the index leaves out the top bit t of z, which is the parity of ``x & z`` over
+    the other bits. If x lacks the top bit, that becomes true once t is added to z's pivot bit.
     """
-    top = len(apply_z) - 1
+    return np.where((z >> top > 0) & (x > 0), z ^ (1 << top) ^ _pivots(x, top), z)
+
+
+def _with_top_bit(
+    apply_z: Steps, masks: np.ndarray, labels: np.ndarray, index: range, order: np.ndarray
+) -> list[Step]:
+    """Return ``apply_z`` for a halved index: compute t, let it mend the pivot too, uncompute."""
+    top = len(order) - 1
     low, parity, register = index[:top], index[top], index[top + 1 :]
-    pivots = np.where(masks >> top, 0, masks & -masks)
-    z = np.where((z >> top > 0) & (masks[which] > 0), z ^ (1 << top) ^ pivots[which], z)
+    pivots = _pivots(masks, top)
 
     # Interpolation extends values at zero and at the unit vectors to a sum over the bits.
     units = np.append(0, 1 << np.arange(top))[:, None]
@@ -218,5 +234,5 @@ def _without_parity_bit(
     matches = np.append(-1, 1 << used)[:, None, None] == pivots[:, None]
     points = (units << (len(register) + 1) | labels[:, None] << 1 | np.arange(2)).ravel()
     angles = (1.0 * matches * np.arange(2)).ravel()
-    pivot_z = phases([parity, *register, *used.tolist()], points, angles)
-    return z, [Conjugation([Multiplexor("y", parity, compute)], [*apply_z, pivot_z])]
+    pivot_z = phases([parity, *register, *order[used].tolist()], points, angles)
+    return [Conjugation([Multiplexor("y", parity, compute)], [*apply_z, pivot_z])]

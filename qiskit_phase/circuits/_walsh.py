@@ -6,6 +6,7 @@ then P Walsh functions are enough. That is why no circuit here pays for unused i
 the zeros of a sparse matrix.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,8 @@ MAX_TABLE_BITS = 24
 
 _ROUND_OFF = 2e-15
 _FRACTION_BITS = 62
+_FAINT = (1e-14, 4e-6)
+"""From optimization level 2, Qiskit's transpiler deletes rotations below about 2e-6 radians."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Table:
         else:
             strings, weights = _interpolate(self.points, self.angles, width)
         kept = np.abs(weights) > _ROUND_OFF * np.abs(self.angles).max(initial=0)
-        return strings[kept], weights[kept]
+        return strings[kept], _without_faint_weights(strings, weights, kept, width)[kept]
 
     def generic_strings(self) -> np.ndarray:
         """Return the strings of ``series`` if no weight vanishes, from the points alone."""
@@ -97,12 +100,48 @@ def _interpolate(
     strings, monomials = np.empty((2, len(points)), dtype=np.int64)
     _fit_monomials(values, known, np.zeros(width + 1, dtype=np.int64), strings, monomials)
     strings, weights = strings[::-1], np.ldexp(monomials[::-1].astype(float), -_FRACTION_BITS)
-    # A bit is (1 - parity) / 2. Every subset of a string is a string too.
+    # A bit is (1 - parity) / 2.
+    for upper, lower in _pairs(strings, width):
+        weights[upper] /= -2
+        weights[lower] -= weights[upper]
+    return strings, weights
+
+
+def _pairs(strings: np.ndarray, width: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield for each bit where the sorted strings have it, and where they stand without it."""
     for bit in range(width):
         upper = np.flatnonzero(strings >> bit & 1)
-        weights[upper] /= -2
-        weights[np.searchsorted(strings, strings[upper] ^ (1 << bit))] -= weights[upper]
-    return strings, weights
+        yield upper, np.searchsorted(strings, strings[upper] ^ (1 << bit))
+
+
+def _without_faint_weights(
+    strings: np.ndarray, weights: np.ndarray, kept: np.ndarray, width: int
+) -> np.ndarray:
+    """Return weights for the same rotation, of which none is so faint that it might be deleted.
+
+    A multiple of 4 times a monomial is a whole number of turns, but it moves the weights of the
+    monomial's subsets. Only monomials whose subsets are all kept are used, so no gate is added.
+    """
+
+    def faint(values: np.ndarray) -> np.ndarray:
+        distances = np.abs(values - np.rint(values))
+        return (distances > _FAINT[0]) & (distances < _FAINT[1])
+
+    if not faint(weights).any():
+        return weights
+    free, pairs = kept.copy(), list(_pairs(strings, width))
+    for upper, lower in pairs:
+        free[upper] &= free[lower]
+    moved, rng = weights, np.random.default_rng(0)
+    for _ in range(8):
+        if not faint(moved)[free].any():
+            break
+        shifts = free * rng.integers(1 << width, size=len(strings)) << width
+        for upper, lower in pairs:
+            shifts[upper] //= -2
+            shifts[lower] -= shifts[upper]
+        moved = weights + np.ldexp(shifts % (1 << width), 2 - width)
+    return moved
 
 
 @kernel

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import eigsh
 
 import qiskit_phase as qp
 from qiskit_phase import paper
-from qiskit_phase.circuits import _steps, block_encoding, lcu_block_encoding
+from qiskit_phase.circuits import _steps, block_encoding, lcu_block_encoding, load_state
 
 KINDS = ["real", "symmetric", "complex", "complex symmetric", "hermitian"]
 both = pytest.mark.parametrize("encode", [lcu_block_encoding, block_encoding])
@@ -95,10 +95,8 @@ def test_a_gmsh_mesh_on_aer(encode, shared_data):
     with np.load(shared_data / "benchmark" / "plate_6.npz") as arrays:
         problem = laplacian(qp.Mesh(arrays["points"], {"triangle": arrays["cells"]}))
     encoding, state = encode(problem), random_statevector(64, seed=0).data
-    circuit = transpile(encoding.circuit, basis_gates=["u", "cx"], optimization_level=1)
-    whole = QuantumCircuit(circuit.num_qubits)
-    whole.set_statevector(np.pad(state, (0, 2**circuit.num_qubits - 64)))
-    whole.compose(circuit, inplace=True)
+    circuit = transpile(encoding.circuit, basis_gates=["u", "cx"])
+    whole = circuit.compose(load_state(state).circuit, range(6), front=True)
     whole.save_statevector()
     found = np.asarray(AerSimulator().run(whole).result().get_statevector())[:64]
     assert_close(encoding.alpha * found, problem.embedded_matrix @ state, 1e-9)

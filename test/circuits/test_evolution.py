@@ -41,6 +41,13 @@ def test_order_of_convergence(random_matrix, source, order):
     np.testing.assert_allclose(-np.diff(np.log2(errors)), order, atol=0.1)
 
 
+def test_faint_angles_survive_the_default_transpiler(random_matrix):
+    masks = np.bitwise_xor.outer(*[np.arange(32)] * 2)
+    block = random_matrix("symmetric", 32, 0, 1.0) * (masks == 11)
+    circuit = transpile(evolution_circuit(block, 1e-6), basis_gates=["u", "cx"])
+    np.testing.assert_allclose(Operator(circuit).data, expm(-1e-6j * block), rtol=0, atol=1e-11)
+
+
 @pytest.mark.parametrize("kind", ["symmetric", "hermitian"])
 def test_controlled_form_keeps_the_phase(random_matrix, kind):
     matrix = random_matrix(kind, 7, 1) + 3 * np.eye(7)

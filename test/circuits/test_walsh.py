@@ -20,4 +20,4 @@ def test_series_fits_scattered_points_with_as_many_strings(width, share, seed):
     np.testing.assert_array_equal(strings, table.generic_strings())
     assert len(strings) == len(points)
     values = walsh_transform(np.bincount(strings, weights, 2**width))[points]
-    assert np.abs((values - table.angles + 2) % 4 - 2).max() < 1e-13
+    assert np.abs((values - table.angles + 2) % 4 - 2).max() < 1e-11
