@@ -28,6 +28,8 @@ def sphere_separator(
     cut = (sides[:, edges[0]] != sides[:, edges[1]]).sum(axis=1)
     # Cut edges for each point of the smaller side; the count alone would favour a sliver.
     quality = (cut + 1) / np.maximum(len(points) - larger, 0.5)
+    # A true centre point leaves no side more than (d + 1) / (d + 2) of the points.
+    most = min(most, len(points) * (points.shape[1] + 1) // (points.shape[1] + 2))
     return values[np.lexsort([quality, np.maximum(larger, most)])[0]]
 
 
