@@ -1,6 +1,7 @@
 """Checks at the door: users' values become arrays of known type, or a ``ValueError``."""
 
 import numbers
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -85,6 +86,11 @@ def square_matrix(matrix: Any) -> Any:
     """Return ``matrix`` as a SciPy sparse or NumPy array, once its shape is known to be usable."""
     if hasattr(matrix, "paulis"):  # NumPy would make it dense.
         raise ValueError("Give a Problem or a matrix here; this is a Pauli operator already.")
+    if isinstance(matrix, str | os.PathLike) or type(matrix).__name__.startswith("Mesh"):
+        raise ValueError(
+            f"Give a Problem or a matrix here, got {type(matrix).__name__}. "
+            "Make one with poisson, elasticity or read_matrix."
+        )
     if not sparse.issparse(matrix):
         matrix = numeric(matrix, "The matrix")
     shape = matrix.shape

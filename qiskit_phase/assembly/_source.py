@@ -43,7 +43,9 @@ def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
         encoding = problem.encoding
         if problem.matrix.shape != (len(encoding.addresses),) * 2:
             raise ValueError("problem.matrix was resized. Make a new Problem with from_matrix.")
-        return Source(problem.matrix, encoding.addresses, encoding.num_qubits, problem.padding)
+        return Source(
+            _unspoilt(problem.matrix), encoding.addresses, encoding.num_qubits, problem.padding
+        )
     matrix = _checks.square_matrix(problem)
     size = matrix.shape[0]
     if sparse.issparse(matrix) and matrix.nnz < size // 4:
@@ -56,6 +58,14 @@ def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
         addresses = np.arange(size)
     matrix = remove_round_off(_checks.csr(matrix), min(rtol, ROUND_OFF))
     return Source(matrix, addresses, _checks.qubits_for(size), 0.0)
+
+
+def _unspoilt(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return a problem's matrix, checked again if a user seems to have changed it in place."""
+    usual = matrix.format == "csr" and matrix.dtype in (np.float64, np.complex128)
+    if usual and matrix.has_canonical_format and np.isfinite(matrix.data).all():
+        return matrix
+    return _checks.csr(matrix)
 
 
 def plan_for(problem: ProblemOrMatrix, rtol: float, transition_depth: TransitionDepth) -> Plan:

@@ -27,6 +27,9 @@ Ordering = (
 
 _COUNTED, _COUNTED_TERMS = 8, 1 << 29
 """The candidates with the fewest masks have their terms counted: this many, or this much work."""
+_COUNTED_PER_ENTRY = 150
+"""A graph with more terms than this for each entry is too tangled for any to cancel, and counting
+them would take as long as converting it. Masks alone decide."""
 
 
 def choose_encoding(
@@ -132,6 +135,8 @@ def _fewest_terms(
     ranked = ranked[: max(_COUNTED, _COUNTED_TERMS // (1 + masks[ranked[0]] << bits))]
     if baseline is not None:
         ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
+    if masks[ranked[0]] << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * matrix.nnz):
+        return candidates[min(ranked, key=masks.__getitem__)]
     best, limit = ranked[0], np.iinfo(np.int64).max
     for k in ranked:
         # Cancellations do not make up for so many more masks.

@@ -178,6 +178,7 @@ def test_refusal_goes_by_the_true_size(monkeypatch, large):
         (np.ones((0, 0)), {}, "empty"),
         ([[np.nan]], {}, "NaN or infinity"),
         (sparse.csr_array([[1, np.inf], [0, 1]]), {}, "NaN or infinity"),
+        ("plate.msh", {}, "Make one with poisson"),
         ([["a"]], {}, "must hold numbers"),
         ([[1, 2], [3]], {}, "rectangular"),
         (SparsePauliOp("X" * 40), {}, "Pauli operator already"),
@@ -192,6 +193,15 @@ def test_refusal_goes_by_the_true_size(monkeypatch, large):
 def test_bad_input(function, matrix, options, message):
     with pytest.raises(ValueError, match=message):
         function(matrix, **options)
+
+
+def test_a_matrix_that_is_changed_in_place_is_checked_again():
+    problem = qp.Problem.from_matrix(np.eye(2))
+    problem.matrix.data[:] = 3
+    assert qp.to_sparse_pauli_op(problem).to_list() == [("I", 3)]
+    problem.matrix.data[0] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        qp.to_sparse_pauli_op(problem)
 
 
 def test_cross_check_sees_a_wrong_operator(monkeypatch):
