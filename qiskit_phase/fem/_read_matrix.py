@@ -115,6 +115,13 @@ def _read(
             "a Harwell-Boeing type such as .rsa."
         )
     array = readers[_format(file.path)](file)
+    # A pickled member may well be the matrix, so no other is taken in its place.
+    members = array if isinstance(array, dict) else {variable: array}
+    if any(part.dtype.hasobject for name, part in members.items() if variable in (None, name)):
+        raise Refusal(
+            "It holds pickled Python objects, which are never loaded. Save arrays of numbers, or "
+            "a sparse matrix with scipy.sparse.save_npz."
+        )
     if isinstance(array, dict):
         array = _choose(array, variable, fits)
     elif variable is not None:

@@ -95,7 +95,7 @@ def _draft(file: File) -> Draft:
     suffix = extension(file.path)
     if suffix == ".msh" and re.match(rb"\s*\(", file.content):
         return other.read(file, "ansys")
-    if suffix == ".dat" and re.search(rb"(?m)^GRID[*, \t]", file.content):
+    if suffix == ".dat" and re.search(rb"(?m)^(GRID[*, \t]|BEGIN +BULK)", file.content):
         suffix = ".bdf"
     if suffix in _MODULES:
         module = importlib.import_module(f"qiskit_phase.fem._mesh_formats.{_MODULES[suffix]}")

@@ -149,9 +149,9 @@ def check_last_number(file: File) -> None:
     tail = file.text[-4000:]
     if not re.search(rb"[\d.]\Z", tail) or b"#" in tail.rpartition(b"\n")[2]:
         return
-    words = [line.split()[-1] for line in tail.split(b"\n")[1:] if line.strip()][-20:]
-    *others, last = [re.sub(rb"[-+\d]", b"0", word.partition(b".")[2]) for word in words or [b""]]
-    if len(others) > 2 and len(set(others)) == 1 and len(others[0]) > 3:  # One fixed format.
+    words = [line.split()[-1] for line in tail.split(b"\n") if line.strip()][-5:]
+    *others, last = [re.sub(rb"[-+\d]", b"0", word.partition(b".")[2]) for word in words]
+    if last and len(others) == 4 and len(set(others)) == 1 and len(others[0]) > 3:  # One format.
         if len(last) >= len(others[0]):
             return
         raise Refusal(

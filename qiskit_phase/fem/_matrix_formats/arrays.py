@@ -25,16 +25,11 @@ Array: TypeAlias = np.ndarray | sparse.sparray
 
 def read_npy(file: File) -> np.ndarray:
     """Read one array that ``numpy.save`` wrote."""
-    if (array := _npy(file.data)) is None:
-        raise Refusal(
-            "It holds pickled Python objects, which are never loaded. Save an array of numbers, "
-            "or a sparse matrix with scipy.sparse.save_npz."
-        )
-    return array
+    return _npy(file.data)
 
 
-def _npy(data: bytes) -> np.ndarray | None:
-    """Return the array, or ``None`` for objects. NumPy would allocate what the header claims."""
+def _npy(data: bytes) -> np.ndarray:
+    """Return the array; an empty one for objects. NumPy would allocate what the header claims."""
     if not data.startswith(b"\x93NUMPY"):
         raise ValueError("It does not start as a NumPy array does.")
     stream, npy = io.BytesIO(data), np.lib.format
@@ -43,7 +38,7 @@ def _npy(data: bytes) -> np.ndarray | None:
         stream
     )
     if dtype.hasobject:
-        return None
+        return np.empty(0, dtype=object)
     require_count(math.prod(shape) * dtype.itemsize, len(data) - stream.tell(), "bytes of values")
     return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="CF"[fortran])  # type: ignore[call-overload]
 
@@ -57,14 +52,10 @@ def read_npz(file: File) -> Array | dict[str, Array]:
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise Refusal("Its compression is not NumPy's. Save it with numpy.savez.")
             with archive.open(member) as stream:
-                if (array := _npy(stream.read(member.file_size + 1))) is not None:
-                    arrays[member.filename.removesuffix(".npy")] = array
-    if not arrays:
-        raise Refusal(
-            "It holds nothing, or only pickled Python objects, which are never loaded. Save a "
-            "sparse matrix with scipy.sparse.save_npz."
-        )
-    if not {"format", "shape", "data"} <= arrays.keys():
+                arrays[member.filename.removesuffix(".npy")] = _npy(
+                    stream.read(member.file_size + 1)
+                )
+    if not {"format", "shape"} <= arrays.keys() or any(a.dtype.hasobject for a in arrays.values()):
         return dict(arrays)
     shape, form = tuple(whole(arrays["shape"]).tolist()), text_of(arrays["format"])
     check_shape(shape, arrays["data"].size)

@@ -50,13 +50,13 @@ def read(file: File) -> Draft:
         start += len(own)
     model.name_groups(instances)
     if len(instances) == 1 and _stops_in_elements(file):
-        check_open_end(file, model.draft)
+        check_open_end(file, model.draft, "** end")
     return model.draft
 
 
 def _stops_in_elements(file: File) -> bool:
     last = re.findall(rb"(?m)^[ \t]*\*(?!\*)[ \t]*([^,\n]*)", file.text)[-1:]
-    return [keyword.strip().upper() for keyword in last] == [b"ELEMENT"]
+    return any(b"ELEMENT".startswith(keyword.strip().upper()) for keyword in last)
 
 
 def _nodes(instance: Instance) -> tuple[np.ndarray, np.ndarray]:

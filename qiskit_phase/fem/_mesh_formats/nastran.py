@@ -74,7 +74,7 @@ def read(file: File) -> Draft:
         file.reserve(points.nbytes)
         draft.add_group(f"spc {card.integers(0, 1)[0]}", draft.add_points(points))
     if not closed:
-        check_open_end(file, draft)
+        check_open_end(file, draft, "ENDDATA")
     return draft
 
 

@@ -24,11 +24,12 @@ class Card:
 
     def integers(self, start: int, stop: int, blank: int = 0) -> list[int]:
         """Return some fields, counted from 0 after the name."""
+        words = self._words(start, stop)
         try:
-            return [int(word) if word else blank for word in self._words(start, stop)]
+            return [int(word) if word else blank for word in words]
         except ValueError:
-            words = quote(b" ".join(self.fields[start:stop]))
-            raise ValueError(f"A {self.name} has {words} where integers are expected.") from None
+            found = quote(b" ".join(words))
+            raise ValueError(f"A {self.name} has {found} where integers are expected.") from None
 
     def reals(self, start: int, stop: int) -> list[float]:
         """Return some fields as reals; a blank one is 0."""
@@ -69,7 +70,8 @@ def read_cards(text: bytes) -> Iterator[Card]:
             raise Refusal("It repeats cards with '='. Export it with every card written out.")
         if head and not head.startswith((b"+", b"*")):
             yield card
-            card = Card(decode_name(head.rstrip(b"* ").upper()))
+            # meshio ends the name of a second-order solid with an underscore.
+            card = Card(decode_name(head.rstrip(b"*_ ").upper()))
         elif expected and head[1:].strip() not in (b"", expected):
             card.stray = True
         card.fields += fields

@@ -55,5 +55,5 @@ def read(file: File) -> Draft:
             for name in value.split() if key == b"g" else filter(None, [value]):
                 file.reserve(8 * len(rows))
                 draft.add_group(decode_name(name), ids[rows])
-    check_open_end(file, draft)
+    check_open_end(file, draft, "# end")
     return draft

@@ -33,7 +33,7 @@ _WIDTHS = {
 }
 # The title may be blank, and blank lines may surround it.
 _HEADER = re.compile(
-    rb"\s*#\s*vtk[^\r\n]*[\r\n]+(?:[^\r\n]*[\r\n]\s*)?(ascii|binary)\s+dataset\s+(\w+)",
+    rb"\s*#\s*vtk[^\r\n]*[\r\n]\s*(?:\S[^\r\n]*[\r\n]\s*)?(ascii|binary)\s+dataset\s+(\w+)",
     re.IGNORECASE,
 )
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*\n|\Z")
@@ -69,7 +69,7 @@ def read(file: File) -> Draft:
     vtk_cells.add_cells_with_fields(draft, codes, records, sections.fields[b"CELL_DATA"])
     draft.add_fields(None, sections.fields[b"POINT_DATA"])
     if not binary and dataset == b"POLYDATA" and not sections.sizes:
-        check_open_end(file, draft)  # Its lists of cells are all optional.
+        check_open_end(file, draft, None)  # Its lists of cells are all optional.
     elif not binary:
         check_last_number(file)
     return draft
