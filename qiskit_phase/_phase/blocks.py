@@ -50,14 +50,6 @@ class Blocks:
         )
         return np.where(self.masks == 0, 2 * half, half * even + half * odd)
 
-    def min_terms(self) -> np.ndarray:
-        """Return a lower bound on each block's number of terms.
-
-        By the uncertainty principle, a transform of length L with k inputs has at least L / k
-        outputs that are not zero.
-        """
-        return -(-(1 << (self.num_qubits - 1)) // np.diff(self.starts))
-
     def scales(self) -> np.ndarray:
         """Return each block's sum of absolute entries over 2^n, which bounds its coefficients."""
         if len(self.values) == 1:
@@ -83,6 +75,15 @@ class Blocks:
         """Split the blocks into runs ``(first, last)`` of about ``terms`` terms, or one block."""
         step = max(1, terms >> (self.num_qubits - 1))
         return list(pairwise([*range(0, len(self.masks), step), len(self.masks)]))
+
+
+def min_terms(pairs: np.ndarray, num_qubits: int) -> np.ndarray:
+    """Return a lower bound on the number of terms of blocks that have so many pairs.
+
+    By the uncertainty principle, a transform of length L with k inputs has at least L / k outputs
+    that are not zero.
+    """
+    return -(-(1 << (num_qubits - 1)) // pairs)
 
 
 def sort_into_blocks(

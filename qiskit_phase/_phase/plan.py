@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_phase._phase import transform_kernels
-from qiskit_phase._phase.blocks import Blocks
+from qiskit_phase._phase.blocks import Blocks, min_terms
 from qiskit_phase._resources import map_on_threads
 
 DEFAULT_RTOL = 1e-12
@@ -94,7 +94,8 @@ class Plan:
     def count_up_to(self, limit: int, threads: int = 1) -> np.ndarray | None:
         """Return every block's number of terms, or ``None`` once the total must pass ``limit``."""
         # The lower bound holds while the cutoff is too small to drop a true term.
-        counts = np.where(self.cutoffs <= 1e-9 * self.blocks.scales(), self.blocks.min_terms(), 0)
+        least = min_terms(np.diff(self.blocks.starts), self.blocks.num_qubits)
+        counts = np.where(self.cutoffs <= 1e-9 * self.blocks.scales(), least, 0)
         if (total := counts.sum()) > limit:
             return None
         spans = self.blocks.spans(4 * BATCH_TERMS)

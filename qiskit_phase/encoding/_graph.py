@@ -84,14 +84,14 @@ class Graph:
         heads, tails = self.edges
         return np.bincount(addresses[heads] ^ addresses[tails])
 
-    def num_masks(self, addresses: np.ndarray) -> int:
-        """Return the number of masks, the diagonal's apart."""
-        return int(np.count_nonzero(self.mask_counts(addresses)))
+    def mask_sizes(self, addresses: np.ndarray) -> np.ndarray:
+        """Return the number of edges of each mask that has any."""
+        counts = self.mask_counts(addresses)
+        return counts[counts > 0]
 
     def cost(self, addresses: np.ndarray) -> float:
         """Return the sum of ``log(1 + edges)`` over the masks: rare masks are easy to remove."""
-        counts = self.mask_counts(addresses)
-        return float(np.log1p(counts[counts > 0]).sum())
+        return float(np.log1p(self.mask_sizes(addresses)).sum())
 
     def to_rows(self, values: np.ndarray) -> np.ndarray:
         """Put a value for each vertex into the order of the matrix's rows."""

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qiskit_phase import _checks
-from qiskit_phase._phase.blocks import sort_into_blocks, symmetric_pattern
+from qiskit_phase._phase.blocks import min_terms, sort_into_blocks, symmetric_pattern
 from qiskit_phase._phase.plan import make_plan
 from qiskit_phase._phase.roundoff import is_symmetric
-from qiskit_phase._resources import thread_count
+from qiskit_phase._resources import keep_heap_warm, thread_count
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._nodes import Nodes, find_nodes, single_nodes
@@ -58,6 +58,7 @@ def choose_encoding(
         options = ordering if isinstance(ordering, SeparatorOrdering) else SeparatorOrdering()
         return separator_encoding(pattern, coordinates, options, seed)
 
+    keep_heap_warm()
     bits = _checks.qubits_for(size)
     nodes = find_nodes(pattern, coordinates)
     dofs = single_nodes(pattern, coordinates) if nodes.label_bits else nodes
@@ -130,7 +131,8 @@ def _fewest_terms(
     bits = _checks.qubits_for(matrix.shape[0])
     if baseline is not None:
         candidates = [baseline, *candidates]
-    masks = [dofs.graph.num_masks(addresses[dofs.graph.order]) for addresses in candidates]
+    edges = [dofs.graph.mask_sizes(addresses[dofs.graph.order]) for addresses in candidates]
+    masks = [len(sizes) for sizes in edges]
     ranked = sorted(range(len(masks)), key=masks.__getitem__)
     ranked = ranked[: max(_COUNTED, _COUNTED_TERMS // (1 + masks[ranked[0]] << bits))]
     if baseline is not None:
@@ -140,7 +142,7 @@ def _fewest_terms(
     best, limit = ranked[0], np.iinfo(np.int64).max
     for k in ranked:
         # Cancellations do not make up for so many more masks.
-        if k and masks[k] > 4 * masks[ranked[0]] + 16:
+        if (k and masks[k] > 4 * masks[ranked[0]] + 16) or min_terms(edges[k], bits).sum() > limit:
             continue
         plan = make_plan(sort_into_blocks(matrix, candidates[k], bits, padding))
         counts = plan.count_up_to(limit - (k != 0), thread_count(None))

@@ -85,7 +85,7 @@ def test_anneal_keeps_its_books(pattern, temperature):
     np.testing.assert_array_equal(chain._counts, counts)
     assert sorted(chain._active[1 : 1 + chain._active[0]]) == np.flatnonzero(counts).tolist()
     assert chain._occupants[addresses].tolist() == list(range(len(graph)))
-    assert graph.num_masks(chain.best) == chain.fewest <= graph.num_masks(start)
+    assert len(graph.mask_sizes(chain.best)) == chain.fewest <= len(graph.mask_sizes(start))
     assert graph.cost(addresses) == pytest.approx(np.log1p(counts).sum())
     if temperature < 1e-6:
         assert graph.cost(addresses) <= graph.cost(start) + 1e-4
