@@ -121,7 +121,7 @@ def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
     room = layouts[0].num_ancillas + _SPARE_ANCILLAS
     if num_qubits <= room:
         qubits = np.arange(num_qubits)
-        turns = qubits if num_terms <= _SEARCHED_TERMS else []
+        turns = range(num_qubits if num_terms <= _SEARCHED_TERMS else 0)
         orders = [np.roll(way, turn) for turn in turns for way in (qubits, qubits[::-1])]
         by_mask = (_by_mask(terms, amplitudes, even, order) for order in orders or [qubits])
         layouts += [layout for layout in by_mask if layout.num_ancillas <= room]

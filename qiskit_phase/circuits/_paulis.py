@@ -1,7 +1,7 @@
 """Pauli operators at the door, and Pauli strings that are chosen by a register."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -11,7 +11,7 @@ from qiskit_phase.assembly._source import ProblemOrMatrix
 from qiskit_phase.circuits._steps import Conjugation, Diagonal, Hadamard, Multiplexor, Step
 from qiskit_phase.circuits._walsh import Table
 
-OperatorLike = SparsePauliOp | ProblemOrMatrix
+OperatorLike: TypeAlias = SparsePauliOp | ProblemOrMatrix
 
 _IMAGINARY_ROUND_OFF = 1e-12
 

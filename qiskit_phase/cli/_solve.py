@@ -1,7 +1,124 @@
-"""``qiskit-phase solve``."""
+"""``qiskit-phase solve``: a quantum solver on a file, beside the classical answer."""
 
+import argparse
+import time
+from pathlib import Path
 from typing import Any
+
+import meshio
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import spsolve
+
+from qiskit_phase import _atomic
+from qiskit_phase.cli._input import add_input_options, load_input
+from qiskit_phase.cli._plot import add_plot_option, check_plot, plot_result
+from qiskit_phase.cli._report import Row, add_json_option, report
+from qiskit_phase.fem import Mesh
+from qiskit_phase.fem._read_matrix import is_matrix_file
+from qiskit_phase.fem._read_mesh import as_mesh
+
+_DETAILS = {
+    "cost_name": "cost",
+    "num_clock_qubits": "clock qubits",
+    "degree": "degree",
+    "success_probability": "success probability",
+}
 
 
 def register(commands: Any) -> None:
     """Add the command."""
+    about = "solve a small problem with a simulated quantum solver, and print its error"
+    parser = commands.add_parser("solve", help=about, description=about)
+    add_input_options(parser)
+    parser.add_argument(
+        "--method", choices=["vqls", "hhl", "qsvt"], default="vqls", help="default: vqls"
+    )
+    parser.add_argument(
+        "--epsilon", type=float, help="the relative error (default: 1e-2, and 1e-3 for qsvt)"
+    )
+    parser.add_argument("--scaling", action="store_true", help="scale the diagonal first")
+    parser.add_argument("-o", "--output", metavar="FILE.vtu", help="save the field for ParaView")
+    add_plot_option(parser, "the solution beside the classical one")
+    parser.add_argument("--overwrite", action="store_true", help="replace existing output")
+    add_json_option(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    # The solvers bring qiskit_algorithms, which the other commands should not wait for.
+    from qiskit_phase import solvers
+
+    options = {"scaling": args.scaling, "progress": True}
+    if args.epsilon is not None:
+        options["epsilon"] = args.epsilon
+    if args.method == "vqls":
+        options["seed"] = args.seed
+    solver = getattr(solvers, args.method.upper())(**options)
+    target = _checked_output(args)
+    check_plot(args)
+
+    problem, mesh = load_input(args)[:2]
+    if problem.rhs is None:
+        raise ValueError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
+    start = time.perf_counter()
+    result = solver.solve(problem)
+    seconds = time.perf_counter() - start
+    exact = spsolve(problem.matrix.astype(result.solution.dtype), problem.rhs)
+    rows: list[Row] = [
+        ("method", "method", args.method),
+        ("dofs", "DoFs", len(exact)),
+        ("qubits", "qubits, with ancillas", result.resources.num_qubits),
+        ("cx", "CX gates", result.resources.num_cx),
+        ("circuits", "circuits", result.resources.num_circuits),
+        *(
+            (key, text, getattr(result, key))
+            for key, text in _DETAILS.items()
+            if key in vars(result)
+        ),
+        ("residual", "residual", result.residual),
+        ("error", "error against SciPy", _relative_error(result.solution, exact)),
+        ("converged", "converged", result.converged),
+        ("seconds", "time (s)", round(seconds, 3)),
+    ]
+    if mesh is not None:
+        mesh = as_mesh(mesh, args.order)
+        if target is not None:
+            fields = {"solution": result.field, "classical": problem.expand(exact)}
+            with _atomic.staged(target, args.overwrite) as stage:
+                _write_vtu(stage, mesh, fields)
+            rows.append(("output", "saved to", args.output))
+    plot_result(args, problem, mesh, result)
+    report(rows, args.json)
+    return 0 if result.converged else 1
+
+
+def _checked_output(args: argparse.Namespace) -> Path | None:
+    """Return where the field goes, or refuse the name before the work."""
+    if args.output is None:
+        return None
+    if is_matrix_file(args.file):
+        raise ValueError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
+    if Path(args.output).suffix.lower() != ".vtu":
+        raise ValueError(f"-o must end in '.vtu', got {args.output!r}.")
+    target = _atomic.check_target(args.output, args.overwrite)
+    if target.is_dir() or target == Path(args.file).resolve():
+        raise ValueError(f"{args.output!r} is a folder or the input. Choose another name for -o.")
+    return target
+
+
+def _relative_error(found: np.ndarray, exact: np.ndarray) -> float:
+    return float(linalg.norm(found - exact) / (linalg.norm(exact) or 1))
+
+
+def _write_vtu(path: Path, mesh: Mesh, fields: dict[str, np.ndarray]) -> None:
+    """Write the fields and their difference. ParaView wants points and vectors in 3D."""
+
+    def in_space(values: np.ndarray) -> np.ndarray:
+        return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
+
+    data = {}
+    for name, field in {**fields, "error": fields["solution"] - fields["classical"]}.items():
+        values = field.reshape(len(mesh.points), -1)
+        data[name] = field if values.shape[1] == 1 else in_space(values)
+    meshio.Mesh(in_space(mesh.points), mesh.cells, point_data=data).write(path, file_format="vtu")

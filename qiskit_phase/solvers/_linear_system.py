@@ -1,0 +1,198 @@
+"""The system that circuits solve: scaled, normalised and on qubits; and the way back from it."""
+
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from qiskit_phase import _checks
+from qiskit_phase._resources import TooLargeError
+from qiskit_phase.assembly._source import ProblemOrMatrix
+from qiskit_phase.circuits._row_sum import embedded_matrix, is_hermitian
+from qiskit_phase.circuits._states import load_of
+from qiskit_phase.problem import Problem
+
+MAX_QUBITS = 10
+"""The most system qubits that a solver takes."""
+
+_MAX_CONDITION = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """``A y = b`` on n qubits, where A has norm 1 and b is a unit vector or zero.
+
+    With ``S = diag(scales)``, A is ``S K S / unit`` at the problem's addresses, and the solution of
+    the problem is ``S y * load_norm / unit``.
+
+    Attributes:
+        problem: The user's.
+        matrix: A, padded within its own singular values.
+        load: b.
+        scales: The diagonal scaling of each DoF.
+        unit: The norm of ``S K S``; negative if that makes A positive definite.
+        load_norm: The norm of ``S f``.
+        smallest: A's smallest singular value.
+        is_definite: Whether A is Hermitian and positive definite.
+    """
+
+    problem: Problem
+    matrix: sparse.csr_array
+    load: np.ndarray
+    scales: np.ndarray
+    unit: float
+    load_norm: float
+    smallest: float
+    is_definite: bool
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits, n."""
+        return self.problem.encoding.num_qubits
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the solution is."""
+        return self.matrix.dtype.kind == self.load.dtype.kind == "f"
+
+    def solution(self, y: np.ndarray) -> np.ndarray:
+        """Return the free DoFs that ``y`` stands for, in the user's order and units."""
+        values = self.problem.encoding.decode(y.real if self.is_real else y)
+        return values * self.scales * (self.load_norm / self.unit)
+
+    def residual(self, y: np.ndarray) -> float:
+        """Return ``|K u - f| / |f|`` for the solution that ``y`` stands for."""
+        load = load_of(self.problem)
+        return float(linalg.norm(self.problem.matrix @ self.solution(y) - load) / linalg.norm(load))
+
+    def error_bound(self, y: np.ndarray, promised: float = np.inf) -> float:
+        """Bound the relative error of the solution that ``y`` stands for.
+
+        Args:
+            y: An approximate solution.
+            promised: The relative error of y along every singular vector, if the method bounds it.
+                It is believed only if the residual bears it out.
+        """
+        encoding = self.problem.encoding
+        values = encoding.decode(y.real if self.is_real else y)
+        residual = linalg.norm(self.matrix @ encoding.encode(values) - self.load)
+        distance = residual / self.smallest
+        if residual <= promised < 1:
+            distance = min(distance, promised * linalg.norm(values) / (1 - promised))
+        size = linalg.norm(values * (self.scales / self.scales.max()))
+        return float(distance / (size - distance)) if size > distance else np.inf
+
+
+def linear_system(problem: ProblemOrMatrix, rhs: ArrayLike | None, scaling: bool) -> LinearSystem:
+    """Check a problem, or a matrix and its load, and bring it to the form that circuits need."""
+    problem = _as_problem(problem, rhs)
+    load, matrix = load_of(problem), _checks.csr(problem.matrix)
+    if not load.imag.any():
+        load = load.real
+    scales = _equilibration(matrix) if scaling else np.ones(len(load))
+    entries = matrix.tocoo()
+    # The product of the scales comes first, so that a Hermitian matrix stays exactly so.
+    matrix.data = entries.data * (scales[entries.row] * scales[entries.col])
+    largest = float(np.abs(matrix.data).max(initial=0)) or 1.0
+    matrix.data /= largest
+    spectrum = _spectrum(matrix)
+    smallest, norm = np.abs(spectrum).min(), np.abs(spectrum).max()
+    if not smallest * _MAX_CONDITION > norm:
+        raise ValueError(
+            f"The matrix is singular, or its condition number is above {_MAX_CONDITION:.0e}. A "
+            "finite-element problem needs a Dirichlet boundary condition on every connected part"
+            + ("." if scaling else "; if it has penalties or mixed units, pass scaling=True.")
+        )
+    norm *= -1 if spectrum.max() < 0 else 1
+    matrix.data /= norm
+    padding = linalg.norm(matrix.data) / np.sqrt(len(load))
+    with np.errstate(over="ignore"):
+        load_norm = float(linalg.norm(load * scales, check_finite=False))
+        size = load_norm / (largest * smallest) * scales.max()
+    if load.any() and not 1e-280 < size < 1e300:
+        raise ValueError(
+            f"The solution, of a size up to {size:.1g}, could overflow or underflow a float. "
+            "Change the units of the load."
+        )
+    return LinearSystem(
+        problem,
+        embedded_matrix(replace(problem, matrix=matrix, padding=float(padding))),
+        problem.encoding.encode(load * scales / (load_norm or 1.0)),
+        scales,
+        float(largest * norm),
+        load_norm,
+        float(smallest / abs(norm)),
+        bool(spectrum.min() > 0 or spectrum.max() < 0),
+    )
+
+
+def checked_epsilon(epsilon: Any) -> float:
+    """Return a tolerance that can be met in double precision."""
+    if not isinstance(epsilon, numbers.Real) or not 1e-10 <= float(epsilon) < 1:
+        raise ValueError(
+            f"epsilon is a relative error, at least 1e-10 and below 1, got {epsilon!r}."
+        )
+    return float(epsilon)
+
+
+def _as_problem(problem: ProblemOrMatrix, rhs: ArrayLike | None) -> Problem:
+    if isinstance(problem, Problem):
+        if rhs is not None:
+            raise ValueError("A Problem has its own load. Give rhs only with a bare matrix.")
+        load_of(problem)
+        _require_small(len(problem.free_dofs), problem.encoding.num_qubits)
+        return problem
+    matrix = _checks.square_matrix(problem)
+    if rhs is None:
+        raise ValueError("A bare matrix has no load. Give it as solve(matrix, rhs).")
+    _require_small(matrix.shape[0], _checks.qubits_for(matrix.shape[0]))
+    return Problem.from_matrix(matrix, rhs=rhs)
+
+
+def _require_small(size: int, num_qubits: int) -> None:
+    if num_qubits > MAX_QUBITS:
+        raise TooLargeError(
+            f"The problem is too large to simulate: its {size:,} DoFs are on {num_qubits} qubits, "
+            f"and the solvers' limit is {MAX_QUBITS}. Use a coarser mesh; "
+            "block_encoding(problem).resources() sizes the circuits of a larger one."
+        )
+
+
+def _equilibration(matrix: sparse.csr_array) -> np.ndarray:
+    """Return s such that the largest entry of ``S K S`` in each row or its column is 1.
+
+    For a definite matrix that is Jacobi's ``1 / sqrt(diagonal)``, where Ruiz's iteration starts. It
+    goes on from there to serve a diagonal with small or zero entries.
+    """
+    sizes = abs(matrix).maximum(abs(matrix).T).tocoo()
+    diagonal = sizes.diagonal()
+    scales = np.where(diagonal > 0, diagonal, sizes.data.max(initial=0) or 1.0) ** -0.5
+    for _ in range(40):
+        largest = np.zeros(len(scales))
+        np.maximum.at(largest, sizes.row, sizes.data * scales[sizes.row] * scales[sizes.col])
+        scales /= np.sqrt(np.where(largest > 0, largest, 1))
+    return scales
+
+
+def _spectrum(matrix: sparse.csr_array) -> np.ndarray:
+    """Return a Hermitian matrix's eigenvalues, or any other's singular values with both signs.
+
+    The matrix is reordered to a narrow band, and never factorised or applied to the load.
+    """
+    if not is_hermitian(matrix):
+        matrix = dilation(matrix)
+    order = reverse_cuthill_mckee(abs(matrix), symmetric_mode=True)
+    lower = sparse.tril(matrix[order][:, order], format="coo")
+    offsets = lower.row - lower.col
+    band = np.zeros((offsets.max(initial=0) + 1, len(order)), dtype=matrix.dtype)
+    band[offsets, lower.col] = lower.data
+    return linalg.eigvals_banded(band, lower=True)
+
+
+def dilation(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return the Hermitian ``[[0, A], [A^H, 0]]``, which takes ``(0, y)`` to ``(A y, 0)``."""
+    return sparse.block_array([[None, matrix], [matrix.conj().T, None]], format="csr")

@@ -1,0 +1,214 @@
+"""What every solver returns."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.passmanager import BasePassManager
+from qiskit.primitives import BaseSamplerV2
+from scipy import linalg
+
+from qiskit_phase import _checks
+from qiskit_phase.circuits import SampledValue
+from qiskit_phase.circuits._measurement import checked_sampler
+from qiskit_phase.circuits._states import load_of
+from qiskit_phase.solvers._linear_system import LinearSystem
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver's answer is not known to be within its ``epsilon``."""
+
+
+@dataclass(frozen=True)
+class SolverResources:
+    """What a solve takes on a device with every pair of qubits connected.
+
+    Attributes:
+        num_qubits: The width of the result's circuit.
+        num_cx: Its CX gates, with every sub-circuit unrolled.
+        num_circuits: The circuits that a device would run, each for many shots. For VQLS they
+            include two parameter shifts for each entry of each gradient.
+    """
+
+    num_qubits: int
+    num_cx: int
+    num_circuits: int
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Where and how often to run the circuits of an estimate."""
+
+    sampler: BaseSamplerV2 | None
+    pass_manager: BasePassManager | None
+    shots: int
+    rng: np.random.Generator
+
+
+class Readout(Protocol):
+    """Measures the solution y of a :class:`LinearSystem` without reading the whole of it."""
+
+    def overlap(self, vector: np.ndarray, sampling: Sampling) -> tuple[float, float]:
+        """Return ``Re <vector|y>`` for a unit vector on n qubits, and its standard error."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolverResult:
+    """The answer of a solver.
+
+    Attributes:
+        solution: The N free DoFs, in the user's order, units and sign.
+        field: The whole finite-element vector, with the Dirichlet values.
+        residual: ``|K u - f| / |f|``.
+        error_bound: A bound on ``|u - exact| / |exact|``, from the residual, the smallest singular
+            value and the method's own guarantee. It is infinite if those say nothing.
+        converged: Whether ``error_bound`` is within the solver's ``epsilon``.
+        circuit: Prepares the solution from all zeros. Where every ancilla is 0, the amplitudes of
+            its low qubits are in proportion to the solution at its addresses, before a scaling is
+            undone. If the method doubled the system, the qubit above them is 1 for HHL, and for
+            VQLS it parts the real amplitudes from the imaginary.
+        resources: What the solve takes on a device.
+    """
+
+    solution: np.ndarray
+    field: np.ndarray
+    residual: float
+    error_bound: float
+    converged: bool
+    circuit: QuantumCircuit
+    resources: SolverResources
+    _system: LinearSystem
+    _readout: Readout | None
+
+    def measure(
+        self,
+        functional: Literal["compliance"] | ArrayLike = "compliance",
+        *,
+        shots: int = 10_000,
+        sampler: BaseSamplerV2 | None = None,
+        pass_manager: BasePassManager | None = None,
+        seed: int | None = None,
+    ) -> SampledValue:
+        """Estimate ``functional @ solution`` from shots, with its sign and units, as on hardware.
+
+        HHL and QSVT run a Hadamard test. VQLS runs two overlaps and the masks of the operator that
+        sets its scale. The standard error is that of the shots; the solver's own error adds to it.
+
+        Args:
+            functional: A weight for each free DoF, or for each entry of :attr:`field`.
+                ``"compliance"`` is the conjugate of the load.
+            shots: For all circuits together. A complex value takes as many again.
+            sampler: Runs the circuits. By default the shots are drawn from a simulation.
+            pass_manager: Transpiles for the sampler's backend.
+            seed: Of the default simulation.
+
+        Raises:
+            ValueError: The functional has neither length, or there are too few shots.
+        """
+        if sampler is not None:
+            checked_sampler(sampler)
+        elif pass_manager is not None:
+            raise ValueError("A pass_manager transpiles for a sampler. Give the sampler too.")
+        shots = _checks.integer(shots, "shots", 2)
+        sampling = Sampling(sampler, pass_manager, shots, np.random.default_rng(seed))
+        system = self._system
+        weights, offset = self._weights(functional)
+        vector = system.problem.encoding.encode(weights.conj() * system.scales)
+        norm = linalg.norm(vector)
+        if self._readout is None or not norm:
+            return SampledValue(offset, 0.0, 0)
+        turns = [1] if system.is_real and not weights.imag.any() else [1, 1j]
+        values, errors = zip(
+            *(self._readout.overlap(turn * vector / norm, sampling) for turn in turns), strict=True
+        )
+        unit = norm * (system.load_norm / system.unit)
+        value = offset + (unit * np.dot(turns, values)).item()
+        return SampledValue(value, float(abs(unit) * linalg.norm(errors)), shots * len(turns))
+
+    def _weights(self, functional: Any) -> tuple[np.ndarray, float | complex]:
+        """Return the weights of the free DoFs, and what the Dirichlet values contribute."""
+        problem, size = self._system.problem, len(self.solution)
+        if isinstance(functional, str):
+            if functional != "compliance":
+                raise ValueError(
+                    f"functional must be 'compliance' or a vector, got {functional!r}."
+                )
+            return load_of(problem).conj(), 0.0
+        weights = _checks.numeric(functional, "functional")
+        if weights.shape == (size,):
+            return weights, 0.0
+        if weights.shape != self.field.shape:
+            raise ValueError(
+                f"functional must have length {size} (the free DoFs) or {len(self.field)} (the "
+                f"field), got shape {weights.shape}."
+            )
+        return weights[problem.free_dofs], (weights @ problem.expand(np.zeros(size))).item()
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {len(self.solution):,} DoFs: residual {self.residual:.2g}, "
+            f"{'converged' if self.converged else 'not converged'}>"
+        )
+
+
+Result = TypeVar("Result", bound=SolverResult)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method found for a :class:`LinearSystem`.
+
+    Attributes:
+        y: The solution, on n qubits.
+        error_bound: As in :class:`SolverResult`.
+        circuit: Likewise.
+        resources: Likewise.
+        readout: Measures y; ``None`` if it is zero.
+        details: The fields that the method's own result adds.
+    """
+
+    y: np.ndarray
+    error_bound: float
+    circuit: QuantumCircuit
+    resources: SolverResources
+    readout: Readout | None
+    details: dict[str, Any]
+
+
+def zero_outcome(system: LinearSystem, **details: Any) -> Outcome:
+    """Return the solution for a zero load, which takes no gate."""
+    circuit = QuantumCircuit(QuantumRegister(system.num_qubits, "system"))
+    resources = SolverResources(system.num_qubits, 0, 0)
+    return Outcome(system.load, 0.0, circuit, resources, None, details)
+
+
+def make_result(
+    kind: type[Result], system: LinearSystem, outcome: Outcome, epsilon: float, remedy: str
+) -> Result:
+    """Return the outcome in the user's terms, and warn ``solve``'s caller if it falls short."""
+    solution = system.solution(outcome.y)
+    residual = system.residual(outcome.y) if system.load_norm else 0.0
+    converged = outcome.error_bound <= epsilon
+    if not converged:
+        warnings.warn(
+            f"{kind.__name__.removesuffix('Result')} did not converge to epsilon={epsilon:g}: the "
+            f"residual is {residual:.2g}, and the bound on the relative error is "
+            f"{outcome.error_bound:.2g}. {remedy}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return kind(
+        solution,
+        system.problem.expand(solution),
+        residual,
+        outcome.error_bound,
+        converged,
+        outcome.circuit,
+        outcome.resources,
+        system,
+        outcome.readout,
+        **outcome.details,
+    )

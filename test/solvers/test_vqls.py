@@ -1,0 +1,271 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+from qiskit.circuit.library import efficient_su2, real_amplitudes
+from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2, StatevectorEstimator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Operator, Statevector
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer.primitives import EstimatorV2, SamplerV2
+from qiskit_algorithms import VQE
+from qiskit_algorithms.gradients import ParamShiftEstimatorGradient, ReverseEstimatorGradient
+from qiskit_algorithms.optimizers import COBYLA, L_BFGS_B, SPSA, OptimizerResult
+from scipy.optimize import approx_fprime, minimize
+
+import qiskit_phase as qp
+from qiskit_phase.solvers import VQLS, ConvergenceWarning, vqls_inputs
+
+COSTS = ["energy", "global", "local"]
+LOOSE = pytest.mark.filterwarnings("ignore::qiskit_phase.solvers.ConvergenceWarning")
+
+
+def recording(primitive):
+    """Have a primitive keep its jobs' pubs in ``jobs``."""
+    run, primitive.jobs = primitive.run, []
+    primitive.run = lambda pubs, **options: primitive.jobs.append(pubs) or run(pubs, **options)
+    return primitive
+
+
+def one_look(seen):
+    """An optimizer that stays where it starts, and adds the cost and its gradient to ``seen``."""
+
+    def optimizer(fun, x0, jac, bounds):
+        seen.append((fun(x0), jac(x0)))
+        result = OptimizerResult()
+        result.x = x0
+        return result
+
+    return optimizer
+
+
+@pytest.mark.parametrize("name", ["poisson 4", "poisson 5", "steel", "convection"])
+def test_every_seed_converges(problems, error, name):
+    problem = problems(name)
+    assert max(error(problem, VQLS(seed=s).solve(problem).solution) for s in range(10)) <= 1e-2
+
+
+@pytest.mark.parametrize("cost", COSTS)
+def test_each_cost_solves_and_is_recorded(problems, error, cost):
+    problem, calls = problems("poisson 4"), []
+    result = VQLS(cost=cost, seed=1, callback=lambda *call: calls.append(call)).solve(problem)
+    assert error(problem, result.solution) <= 1e-2
+    assert result.cost_name == cost
+    numbers, points, costs = zip(*calls, strict=True)
+    assert list(numbers) == list(range(1, len(calls) + 1))
+    np.testing.assert_array_equal(costs, result.cost_history)
+    np.testing.assert_array_equal(points[-1], result.parameters)
+    np.testing.assert_array_equal(VQLS(cost=cost, seed=1).solve(problem).solution, result.solution)
+
+
+@pytest.mark.parametrize("cost", COSTS)
+def test_costs_follow_their_definitions(problems, cost):
+    problem = problems("poisson 3" if cost == "energy" else "convection")
+    inputs = vqls_inputs(problem, cost=cost, seed=0)
+    matrix, unitary = inputs.operator.to_matrix().real, Operator(inputs.load).data.real
+    places = problem.encoding.addresses
+    dense = problem.matrix.toarray()
+    np.testing.assert_allclose(
+        matrix[np.ix_(places, places)], dense / np.linalg.norm(dense, 2), atol=1e-12
+    )
+    load = unitary[:, 0]
+    np.testing.assert_allclose(load[places], problem.rhs / np.linalg.norm(problem.rhs))
+    state = Statevector(inputs.ansatz.assign_parameters(inputs.initial_point)).data.real
+    image = Statevector(unitary.T @ matrix @ state / np.linalg.norm(matrix @ state))
+    expected = {
+        "energy": -((load @ state) ** 2) / (2 * state @ matrix @ state),
+        "global": 1 - image.probabilities()[0],
+        "local": 1 - np.mean([image.probabilities([q])[0] for q in range(image.num_qubits)]),
+    }
+    assert inputs.cost(inputs.initial_point) == pytest.approx(expected[cost])
+
+
+@pytest.mark.parametrize("cost", COSTS)
+def test_gradient_of_an_ansatz_with_shared_parameters_and_expressions(problems, cost):
+    a, b, c = ParameterVector("p", 3)
+    ansatz = QuantumCircuit(2)
+    ansatz.h(0)
+    ansatz.ry(a, [0, 1])
+    ansatz.barrier()
+    ansatz.crx(2 * b + 1, 0, 1)
+    ansatz.u(a * c, c.sin(), 0.3, 0)
+    ansatz.rzz(b, 0, 1)
+    inputs = vqls_inputs(problems("poisson 2"), cost=cost, ansatz=ansatz, seed=0)
+    point = inputs.initial_point
+    np.testing.assert_allclose(inputs.gradient(point), approx_fprime(point, inputs.cost), atol=1e-6)
+    state = Statevector(ansatz.assign_parameters(point)).data
+    assert abs(np.vdot(state, inputs._simulator.state(point))) == pytest.approx(1)
+
+
+def test_a_loop_of_ones_own(problems, error):
+    inputs = vqls_inputs(problems("steel"), seed=0)
+    best = minimize(inputs.cost, inputs.initial_point, jac=inputs.gradient)
+    assert error(problems("steel"), inputs.solution(best.x)) <= 1e-2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"ansatz": efficient_su2(2, reps=3)},
+        {"optimizer": COBYLA(500, tol=1e-6)},
+        {"optimizer": L_BFGS_B(), "initial_point": np.ones(6)},
+        {"optimizer": minimize},
+        {"estimator": EstimatorV2()},
+    ],
+)
+def test_the_users_parts(problems, error, options):
+    problem = problems("poisson 2")
+    result = VQLS(seed=0, **options).solve(problem)
+    assert result.converged
+    assert error(problem, result.solution) <= 1e-2
+    found = result.measure(seed=0)
+    assert abs(found.value - problem.rhs @ result.solution) < 4 * found.standard_error
+
+
+def test_grouped_evaluations(problems):
+    optimizer = SPSA(3, learning_rate=0.1, perturbation=0.1)
+    optimizer.set_max_evals_grouped(2)
+    with pytest.warns(ConvergenceWarning):
+        result = VQLS(optimizer=optimizer, epsilon=1e-6).solve(problems("poisson 2"))
+    assert len(result.cost_history) == 1 + 2 * 3 + 1
+
+
+def test_a_shallow_ansatz_says_that_it_missed(problems, error):
+    problem = problems("poisson 4")
+    with pytest.warns(ConvergenceWarning, match="VQLS did not converge.*deeper ansatz"):
+        result = VQLS(ansatz=real_amplitudes(4, reps=0), seed=0).solve(problem)
+    assert result.converged is False
+    assert 1e-2 < error(problem, result.solution) <= result.error_bound
+
+
+@LOOSE
+@pytest.mark.parametrize("cost", COSTS)
+@pytest.mark.parametrize("kind", ["estimator", "sampler"])
+def test_primitives_give_the_exact_cost_and_gradient(problems, kind, cost):
+    problem, seen = problems("poisson 2"), []
+    primitive = StatevectorEstimator() if kind == "estimator" else SamplerV2(seed=0)
+    options = {"cost": cost, "initial_point": np.linspace(0.3, 2, 6), "optimizer": one_look(seen)}
+    VQLS(**options).solve(problem)
+    VQLS(**options, **{kind: primitive}, shots=10_000).solve(problem)
+    exact, found = (np.append(*look) for look in seen)
+    np.testing.assert_allclose(found, exact, atol=1e-9 if kind == "estimator" else 0.06)
+
+
+def test_shots_on_aer_with_a_circuit_a_mask(problems, error):
+    problem, sampler = problems("poisson 2"), recording(SamplerV2(seed=0))
+    result = VQLS(sampler=sampler, shots=2000, epsilon=0.2, seed=0).solve(problem)
+    assert error(problem, result.solution) <= 0.06
+    assert {len(pubs) for pubs in sampler.jobs} == {qp.estimate(problem).num_masks + 1}
+    assert {sum(pub[2] for pub in pubs) for pubs in sampler.jobs} == {2 * 2000}
+    runs = sum(len(pub[1]) for pubs in sampler.jobs for pub in pubs)
+    assert runs == result.resources.num_circuits
+
+
+def test_the_answer_comes_from_the_given_primitive(problems, error):
+    class Flipping(StatevectorEstimator):
+        def run(self, pubs, **options):
+            flipped = [(circuit.copy(), *rest) for circuit, *rest in pubs]
+            for circuit, *_ in flipped:
+                circuit.x(0)
+            return super().run(flipped, **options)
+
+    problem = problems("poisson 2")
+    with pytest.warns(ConvergenceWarning):
+        assert error(problem, VQLS(estimator=Flipping(), seed=0).solve(problem).solution) > 0.1
+
+
+def test_the_given_gradient_is_used(problems):
+    estimator, other = recording(StatevectorEstimator()), recording(StatevectorEstimator())
+    gradient = ParamShiftEstimatorGradient(other)
+    result = VQLS(estimator=estimator, gradient=gradient, seed=0).solve(problems("poisson 2"))
+    assert len(estimator.jobs) == len(result.cost_history)
+    assert other.jobs
+    assert result.converged
+
+
+@LOOSE
+@pytest.mark.parametrize("kind", ["estimator", "sampler"])
+def test_through_a_pass_manager_on_a_noisy_backend(kind):
+    backend = GenericBackendV2(3, coupling_map=[[0, 1], [1, 2]], seed=0)
+    make = BackendEstimatorV2 if kind == "estimator" else BackendSamplerV2
+    primitive = recording(make(backend=backend, options={"seed_simulator": 0}))
+    manager = generate_preset_pass_manager(1, backend, initial_layout=[2, 0], seed_transpiler=0)
+    matrix, load = np.array([[3.0, -1, 0], [-1, 2, -0.5], [0, -0.5, 4]]), [1.0, 2.0, -3.0]
+    solver = VQLS(
+        **{kind: primitive},
+        pass_manager=manager,
+        ansatz=real_amplitudes(2, reps=1),
+        initial_point=[0.1, 0.2, 1.0, -1.0],
+        optimizer=COBYLA(40, rhobeg=0.7),
+    )
+    found, exact = solver.solve(matrix, load).solution, np.linalg.solve(matrix, load)
+    assert np.linalg.norm(found - exact) < 0.2 * np.linalg.norm(exact)
+    for circuit in {id(pub[0]): pub[0] for pubs in primitive.jobs for pub in pubs}.values():
+        assert circuit.num_qubits == 3
+        assert set(circuit.count_ops()) <= set(backend.operation_names)
+
+
+def test_too_few_shots_for_the_scale_are_not_silent(problems):
+    result = VQLS(seed=0).solve(problems("steel"))
+    with pytest.warns(UserWarning, match="more shots") as caught:
+        result.measure(shots=500, seed=0)
+    assert caught[0].filename == __file__
+    with pytest.raises(ValueError, match="shots"):
+        result.measure(shots=10)
+
+
+def test_vqe_finds_the_lowest_eigenvalue_and_not_the_padding(problems):
+    problem, ansatz = problems("poisson 3"), real_amplitudes(3, reps=4)
+    vqe = VQE(
+        StatevectorEstimator(),
+        ansatz,
+        L_BFGS_B(),
+        gradient=ReverseEstimatorGradient(),
+        initial_point=np.random.default_rng(0).normal(size=ansatz.num_parameters),
+    )
+    found = vqe.compute_minimum_eigenvalue(qp.to_sparse_pauli_op(problem)).eigenvalue
+    assert found == pytest.approx(np.linalg.eigvalsh(problem.matrix.toarray())[0], rel=1e-5)
+
+
+def measuring():
+    circuit = real_amplitudes(2)
+    circuit.measure_all()
+    return circuit
+
+
+def resetting():
+    circuit = real_amplitudes(2)
+    circuit.reset(0)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cost": "Energy"}, "'energy', 'global', 'local'"),
+        ({"ansatz": real_amplitudes(3)}, "2 qubits"),
+        ({"ansatz": QuantumCircuit(2)}, "parameters"),
+        ({"ansatz": measuring()}, "classical bits"),
+        ({"ansatz": resetting()}, "unitary"),
+        ({"initial_point": [0.0]}, "length 6"),
+        ({"optimizer": "COBYLA"}, "optimizer"),
+        ({"estimator": SamplerV2()}, "V2 estimator"),
+        ({"sampler": GenericBackendV2(2)}, "BackendSamplerV2"),
+        ({"sampler": SamplerV2(), "estimator": EstimatorV2()}, "not both"),
+        ({"sampler": SamplerV2(), "shots": 3}, "shots"),
+        ({"gradient": ReverseEstimatorGradient()}, "estimator too"),
+        ({"pass_manager": generate_preset_pass_manager(1)}, "estimator or a sampler"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_options(problems, options, message):
+    with pytest.raises(ValueError, match=message):
+        VQLS(**options).solve(problems("poisson 2"))
+
+
+def test_bad_inputs(problems):
+    for name in ("convection", "helmholtz"):
+        with pytest.raises(ValueError, match="cost='global'"):
+            vqls_inputs(problems(name), cost="energy")
+    with pytest.raises(ValueError, match="load is zero"):
+        vqls_inputs(np.eye(2), [0, 0])
