@@ -19,7 +19,7 @@ _MATRIX = ("variable", "rhs", "rhs_variable", "coordinates", "coordinates_variab
 
 
 class Input(NamedTuple):
-    """A problem, and the mesh that it came from, if any."""
+    """A problem, and the mesh whose points carry its DoFs, if any."""
 
     problem: Problem
     mesh: Mesh | None
@@ -88,6 +88,8 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 def load_input(args: argparse.Namespace) -> Input:
     """Read the file, and make the problem that the options describe."""
     content = read_input(args)
+    if isinstance(content, Mesh) and args.order is not None:
+        content = content.with_order(args.order)
     return Input(make_problem(args, content), content if isinstance(content, Mesh) else None)
 
 

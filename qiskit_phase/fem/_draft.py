@@ -150,7 +150,8 @@ class Draft:
                 continue
             keep = tags != 0 if ids is None or name == "gmsh:physical" else np.ones(size, bool)
             plain = customary and not numbered
-            if not plain and len(np.unique(tags)) > np.clip(size // 2, 8, MAX_LABELS):
+            most = max(size // 2, MAX_LABELS) if plain else np.clip(size // 2, 8, MAX_LABELS)
+            if len(np.unique(tags)) > most:
                 continue  # These are ids or data.
             members = self.add_points(np.flatnonzero(keep)) if ids is None else ids[keep]
             if plain:

@@ -12,6 +12,9 @@ from qiskit_phase.fem._cells import CELL_TYPES, cell_type, group_rows
 
 Cells = dict[str, np.ndarray]
 
+_MAX_COORDINATE = 1e50
+"""The square of a volume must not overflow."""
+
 
 class Mesh:
     """A mesh of lines, surfaces or solids in one to three dimensions.
@@ -60,6 +63,11 @@ class Mesh:
         self.points: np.ndarray = np.array(array[:, None] if array.ndim == 1 else array)
         if self.points.ndim != 2 or not 1 <= self.points.shape[1] <= 3:
             raise ValueError(f"points must have shape (N, d) with d of 1 to 3, got {array.shape}.")
+        if (largest := np.abs(self.points).max(initial=0)) > _MAX_COORDINATE:
+            raise ValueError(
+                f"A point has the coordinate {largest:g}, and the limit is {_MAX_COORDINATE:g}. "
+                "Check the points, or use a larger unit."
+            )
         size = len(self.points)
         self.node_numbers = np.arange(size) if node_numbers is None else np.array(node_numbers)
         if self.node_numbers.shape != (size,) or self.node_numbers.dtype.kind not in "iu":

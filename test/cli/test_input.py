@@ -61,8 +61,9 @@ def test_materials_values_and_fluxes(load):
 
 
 def test_order_and_a_negative_source(load):
-    heat = solution(load("a.inp --order 2 --source -2e0 --dirichlet x=0 --dirichlet end"))
-    assert sorted(set(heat.round(9))) == [-1, -0.75, 0]
+    loaded = load("a.inp --order 2 --source -2e0 --dirichlet x=0 --dirichlet end")
+    x = loaded.mesh.points[:, 0]
+    np.testing.assert_allclose(solution(loaded), x * (x - 2), atol=1e-13)
 
 
 def test_rollers_and_a_traction(load):

@@ -148,6 +148,7 @@ def test_gmsh_orders_second_order_nodes_in_its_own_way(box, export, kind):
         (VERSION_2, "3 10 30 40", "3 10 30 41", "uses node 41, but does not define it"),
         (VERSION_2, "99 5 5", "10 5 5", "defines node 10 twice"),
         (VERSION_2, "99 5 5", "99 5,5 5", "decimal point"),
+        (VERSION_2, "99 5 5", "99 5e300 5", "the limit is 1e.50"),
         (VERSION_2, "99 5 5", "99 nan 5", "NaN"),
         (VERSION_4, "2 1 0 3", "2 1 0 3000000000000", "claims 3,000,000,000,000 values"),
         (VERSION_4, "7 7 1 7", "6 6 1 7", "does not hold what its counts claim"),

@@ -131,6 +131,7 @@ RESAVED = {
     "blank lines": lambda text: b"\n" + text.replace(b"\n", b"\n \n"),
     "trailing spaces": lambda text: text.replace(b"\n", b" \t\n"),
     "D exponents": lambda text: re.sub(rb"(?<=\d)[eE](?=[-+]\d)", b"D", text),
+    "no-break spaces": lambda text: re.sub(rb"(?<=\d) (?=\d)", "\xa0".encode(), text),
     "gzip": gzip.compress,
 }
 

@@ -8,7 +8,7 @@ import re
 import stat
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -126,7 +126,8 @@ class File:
             raise ValueError("It holds zero bytes where text is expected.")
         if b"\r" in text:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        return text
+        # Pasting and joining files leave these behind.
+        return text.replace("\N{NO-BREAK SPACE}".encode(), b" ").replace(codecs.BOM_UTF8, b"")
 
     def neighbour(self, name: str) -> "File":
         """Return a file that this one refers to. It must be in the same folder or below."""
@@ -174,10 +175,10 @@ def extension(path: str | os.PathLike[str]) -> str:
 
 def decode_name(name: bytes) -> str:
     """Return a name as text: UTF-8 if it is valid as that, or else Windows-1252."""
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name.decode("cp1252", errors="replace")
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return name.decode(encoding)
+    return name.decode("latin-1")  # Different names stay different.
 
 
 def quote(text: bytes) -> str:

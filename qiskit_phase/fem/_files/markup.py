@@ -11,7 +11,7 @@ def parse_xml(content: bytes) -> ElementTree.Element:
     if b"<!ENTITY" in content:
         raise Refusal("It defines XML entities, which are not expanded. Write their values out.")
     # The declaration may name an encoding that the text no longer has.
-    text = re.sub(r"\A\s*<\?xml[^>]*>", "", decode_name(content))
+    text = re.sub(r"\A\s*<\?xml[^>]*>", "", decode_name(content)).replace("\xa0", " ")
     if "\0" in text:
         raise ValueError("It holds zero bytes where XML is expected.")
     try:

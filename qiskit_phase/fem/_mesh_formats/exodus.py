@@ -49,17 +49,24 @@ def read(file: File) -> Draft:
     draft = Draft(points, whole(arrays.get("node_num_map", positions)))
     nodes = Numbering(positions, "node")
 
-    cells, shells = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=bool)]
+    blocks, shells = [], [np.empty(0, dtype=bool)]
     for key, number, name in _groups(arrays, "connect", "eb"):
         table, title = whole(arrays[key]), text_of(arrays[f"{key}@elem_type"]).upper()
         shape, kind = _kind(title, table.shape[-1])
-        layouts = [_LAYOUTS[shape]] if shape in _LAYOUTS else []
-        cells.append(draft.add_cells(kind, nodes.find(table), layouts))
+        cells = draft.add_cells(
+            kind, nodes.find(table), [_LAYOUTS[shape]] if shape in _LAYOUTS else []
+        )
+        blocks.append((cells, CELL_TYPES[kind].dimension, number, name))
         shell = "SHELL" in title or (shape == "triangle" and points.shape[1] == 3)
         shells.append(np.full(len(table), shell))
-        _add_group(draft, cells[-1], number, name)
-    ids, is_shell = np.concatenate(cells), np.concatenate(shells)
-    elements = Numbering(np.arange(1, len(ids) + 1), "element")
+    if not blocks:
+        raise ValueError("It has no element blocks.")
+    # Blocks, side sets and node sets each have their own numbers, which must not mix.
+    top = max(dimension for _, dimension, *_ in blocks)
+    for cells, dimension, number, name in blocks:
+        draft.add_group(name or (str(number) if dimension == top else f"block {number}"), cells)
+    ids, is_shell = np.concatenate([cells for cells, *_ in blocks]), np.concatenate(shells)
+    elements, taken = Numbering(np.arange(1, len(ids) + 1), "element"), set()
     for key, number, name in _groups(arrays, "elem_ss", "ss"):
         rows = elements.find(whole(arrays[key]))
         # A shell's first two sides are its faces, and its edges follow.
@@ -67,11 +74,13 @@ def read(file: File) -> Draft:
         for side, chosen in split_by(sides):
             members = ids[rows[chosen]]
             if side > 0 or not is_shell[rows[chosen]].all():
-                _add_group(draft, draft.add_sides(members, side, _SIDES), number, name)
+                draft.add_group(name or str(number), draft.add_sides(members, side, _SIDES))
+                taken.add(name or str(number))
             else:
                 draft.add_group(name or f"side set {number}", members)
     for key, number, name in _groups(arrays, "node_ns", "ns"):
-        _add_group(draft, draft.add_points(nodes.find(whole(arrays[key]))), number, name)
+        label, members = name or str(number), draft.add_points(nodes.find(whole(arrays[key])))
+        draft.add_group(f"{label} (0D)" if label in taken else label, members)
     return draft
 
 
@@ -97,10 +106,3 @@ def _kind(title: str, width: int) -> tuple[str, str]:
         f"Elements of type {title[:60]!r} with {width} nodes are not supported. Remesh with "
         "the usual elements of order 1 or 2."
     )
-
-
-def _add_group(draft: Draft, ids: np.ndarray, number: int, name: str) -> None:
-    if name:
-        draft.add_group(name, ids)
-    else:
-        draft.add_tags(ids, number)

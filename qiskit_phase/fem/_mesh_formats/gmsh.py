@@ -41,7 +41,7 @@ class _Block(NamedTuple):
 
 def read(file: File) -> Draft:
     """Read the nodes, the elements and the physical groups."""
-    header = _HEADER.search(file.content)
+    header = _HEADER.search(file.content) or _HEADER.search(file.text)
     if header is None:
         raise Refusal(
             "It has no $MeshFormat header, so it is not a Gmsh mesh of version 2 or later, or it "

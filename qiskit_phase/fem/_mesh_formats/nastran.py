@@ -31,7 +31,10 @@ _LAYOUTS = {
     "wedge15": "0 1 2 3 4 5 01 12 20 03 14 25 34 45 53",
     "hexahedron20": "0 1 2 3 4 5 6 7 01 12 23 30 04 15 26 37 45 56 67 74",
 }
-_CONNECTORS = re.compile(r"C(ELAS|BUSH|GAP|WELD|FAST|SEAM)\w*|R(BE\d|BAR1?|ROD|SPLINE)|MPC|GENEL")
+# Springs, rigid links and unknown elements, but not masses, dampers and other cards with a C.
+_LEFT_OUT = re.compile(
+    r"C(?!ON[MV]|MASS|DAMP|VISC|AERO|HBDY|END|SET|REEP|BARAO).*|R(BE\d|BAR1?|ROD|SPLINE)|MPC|GENEL"
+)
 _OTHER_ELEMENTS = re.compile(r"C(TRI|TRAX|QUAD|TQUAD|HEX|TET|PEN|PYR|BEAM|BAR(?!AO)|BEND|IF|IH)\w*")
 
 
@@ -49,8 +52,6 @@ def read(file: File) -> Draft:
             grids.add(card)
         elif card.name in ("SPC", "SPC1"):
             constraints.append(card)
-        elif _CONNECTORS.fullmatch(card.name):
-            file.notes.append(f"Its {card.name!r} connections have no shape and are left out.")
         elif _OTHER_ELEMENTS.fullmatch(card.name):
             raise Refusal(
                 f"{card.name!r} elements are not supported. Use CROD, CTRIA3, CTRIA6, CQUAD4, "
@@ -61,6 +62,8 @@ def read(file: File) -> Draft:
                 f"The card {card.name!r} is out of its columns. Give each field 8 columns, or "
                 "part the fields with commas."
             )
+        elif _LEFT_OUT.fullmatch(card.name):
+            file.notes.append(f"Its {card.name!r} connections are left out.")
     numbering, draft = grids.draft()
     for kind, rows in elements.items():
         table, layouts = (

@@ -12,6 +12,7 @@ from qiskit_phase.fem._files.text import (
 )
 from qiskit_phase.fem._remesh import distinct_points
 
+_TEXT = re.compile(rb"\A\s*solid[^\0]*\Z|outer\s+loop", re.IGNORECASE)
 _FACET = re.compile(
     rb"\s*facet\b[^\n]*?\s+outer\s+loop"
     + rb"\s+vertex(\s+\S+\s+\S+\s+\S+)" * 3
@@ -25,7 +26,7 @@ def read(file: File) -> Draft:
     data = file.data
     count = int.from_bytes(data[80:84], "little")
     # A binary file may start with "solid" too, so its size decides first.
-    if len(data) != 84 + 50 * count and re.match(rb"(?i)\s*solid[^\0]*\Z", file.content[:2000]):
+    if len(data) != 84 + 50 * count and _TEXT.search(file.content[:2000]):
         corners, solids = _text_stl(file)
     else:
         if len(data) < 84:

@@ -37,24 +37,28 @@ def read(file: File) -> Draft:
         raise ValueError("It has no Grid with a Topology and a Geometry.")
     items = _Items(file, root)
     draft = Draft(_points(geometry, items))
+    numbered = set()  # The types of cell whose plain numbers a grid has taken.
     for grid in grids:
         other = grid.find("Geometry")
         own = other is not None and other is not geometry and other.find("DataItem") is not None
         if other is not None and own and not np.array_equal(_points(other, items), draft.points):
             raise Refusal("It has several grids with points of their own. Save them as one.")
+        codes, cells = _cells(grid.findall("Topology")[0], items)
+        shape = int(np.max(codes))
+        marks = grid is not grids[0] and len(grid.findall("Attribute")) == 1
         fields: dict[str, dict[str, np.ndarray]] = {"Cell": {}, "Node": {}}
         for attribute in grid.findall("Attribute"):
             item, centre = attribute.find("DataItem"), attribute.get("Center", "Node")
             if item is None or centre not in fields or item.get("ItemType", "Uniform") != "Uniform":
                 continue
             name = attribute.get("Name", "")
-            if centre == "Cell" and grid is not grids[0] and len(grid.findall("Attribute")) == 1:
+            if centre == "Cell" and marks and shape not in numbered:
                 fields[centre]["cell_tags"] = items.read(item)
             elif _number_type(item)[0] != "f":
-                fields[centre][name] = items.read(item)
-        vtk_cells.add_cells_with_fields(
-            draft, *_cells(grid.findall("Topology")[0], items), fields["Cell"]
-        )
+                fields[centre][f"{grid.get('Name')}.{name}" if marks else name] = items.read(item)
+        if fields["Cell"]:
+            numbered.add(shape)
+        vtk_cells.add_cells_with_fields(draft, codes, cells, fields["Cell"])
         draft.add_fields(None, fields["Node"])
     return draft
 
