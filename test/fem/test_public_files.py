@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 import scipy.io
+from scipy import sparse
 
 import qiskit_phase as qp
 from qiskit_phase.fem import read_matrix
@@ -39,7 +40,7 @@ def test_every_matrix_has_its_size_and_symmetry(shared_data):
         assert (abs(matrix - matrix.conj().T).max() > 0) == ("unsymmetric" in row["content"])
         if path.suffix in (".mtx", ".rua"):
             reader = scipy.io.mmread if path.suffix == ".mtx" else scipy.io.hb_read
-            assert abs(matrix - reader(str(path), spmatrix=False)).max() == 0
+            assert abs(matrix - sparse.csr_array(reader(str(path)))).max() == 0
 
 
 def test_two_storages_of_one_stiffness_matrix_agree(shared_data):
