@@ -65,7 +65,7 @@ def plot_solution(
     Args:
         problem: What was solved.
         result: A solver's result, or the values of the free DoFs.
-        mesh: The mesh that the problem was made on.
+        mesh: The mesh that the problem was made on. A solid is cut open, to show its inside.
         ax: A pair of axes.
 
     Raises:
@@ -83,7 +83,8 @@ def plot_solution(
         raise ValueError("ax must be a pair of axes, as from plt.subplots(1, 2).")
     mesh = None if mesh is None else as_mesh(mesh)
     if mesh is not None and len(fields[0]) in (len(mesh.points), len(mesh.points) * mesh.dimension):
-        view, values = View.of(mesh), [_at_points(field, len(mesh.points)) for field in fields]
+        view = View.of(mesh, cut_open=True)
+        values = [_at_points(field, len(mesh.points)) for field in fields]
         for panel, own in zip(ax, values, strict=True):
             artist = view.draw_field(panel, own, np.min(values), np.max(values))
         ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85)

@@ -28,8 +28,8 @@ class View:
     cells: np.ndarray
 
     @classmethod
-    def of(cls, mesh: Mesh) -> "View":
-        """Flatten a mesh."""
+    def of(cls, mesh: Mesh, *, cut_open: bool = False) -> "View":
+        """Flatten a mesh. A solid that is ``cut_open`` loses the half that is nearer along z."""
         pieces, owners, offset = [], [], 0
         for name, rows in mesh.cells.items():
             kind = CELL_TYPES[name]
@@ -39,6 +39,10 @@ class View:
             offset += len(rows)
         corners, cells = np.concatenate(pieces), np.concatenate(owners)
         if mesh.dimension == 3:
+            if cut_open:
+                z = np.concatenate([mesh.points[r, 2].mean(axis=1) for r in mesh.cells.values()])
+                far = z[cells] <= np.median(z)
+                corners, cells = corners[far], cells[far]
             keys = np.where(corners == np.roll(corners, 1, axis=1), -1, corners)
             first, groups = group_rows(keys)
             outer = first[np.bincount(groups) == 1]
@@ -72,10 +76,20 @@ class View:
         else:
             triangles = self.corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
             triangles = triangles[triangles[:, 1] != triangles[:, 2]]
-            artist = ax.tripcolor(*self.places.T, values, triangles=triangles, shading="gouraud")
+            corners = _subdivided(np.column_stack([self.places, values])[triangles]).reshape(-1, 3)
+            numbers = np.arange(len(corners)).reshape(-1, 3)
+            artist = ax.tripcolor(*corners.T, triangles=numbers, shading="gouraud", rasterized=True)
         artist.set_clim(low, high)
         _frame(ax)
         return artist
+
+
+def _subdivided(triangles: np.ndarray) -> np.ndarray:
+    """Split large triangles: Matplotlib blends their colours, where the values should blend."""
+    while len(triangles) < 2000:
+        points = np.hstack([triangles, (triangles + np.roll(triangles, -1, axis=1)) / 2])
+        triangles = points[:, [0, 3, 5, 3, 1, 4, 5, 4, 2, 3, 4, 5]].reshape(-1, 3, 3)
+    return triangles
 
 
 def _frame(ax: Any) -> None:

@@ -49,6 +49,7 @@ def test_any_mesh_is_drawn(name):
     figure.draw_without_rendering()
     assert "5.0e-01" in panels[1].get_title()
     ours, classical = (panel.collections[0] for panel in panels[1:])
+    assert classical.get_array().max() > 0.5 * exact.max()
     np.testing.assert_allclose(ours.get_array(), 1.5 * classical.get_array())
     assert ours.get_clim() == classical.get_clim() == pytest.approx((0, 1.5 * exact.max()))
 
