@@ -115,6 +115,11 @@ CELL_TYPES = {
 }
 
 
+def first_order(name: str) -> str:
+    """Return the first-order type of the same shape: ``"tetra"`` for ``"tetra10"``."""
+    return name.rstrip("0123456789")
+
+
 def cell_type(name: str) -> CellType:
     """Look a cell type up by name."""
     if name not in CELL_TYPES:

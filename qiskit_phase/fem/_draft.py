@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qiskit_phase.fem._cells import CELL_TYPES, cell_type
+from qiskit_phase.fem._cells import CELL_TYPES, cell_type, first_order
 from qiskit_phase.fem._files.file import Refusal
 from qiskit_phase.fem._mesh import Cells, Mesh
 
@@ -111,7 +111,7 @@ class Draft:
         """
         added = [np.empty(0, dtype=np.int64)]
         for kind, nodes in self._cells(ids):
-            faces = sides.get(kind.rstrip("0123456789"), "").split()
+            faces = sides.get(first_order(kind), "").split()
             if not 1 <= side <= len(faces):
                 raise ValueError(f"It names side {side} of a {kind}, which has no such side.")
             facet, columns = CELL_TYPES[kind].facet_with(faces[side - 1])

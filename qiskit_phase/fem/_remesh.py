@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_phase._resources import require_memory
-from qiskit_phase.fem._cells import CELL_TYPES, group_equal, group_rows, is_collapsed, outer_facets
+from qiskit_phase.fem._cells import (
+    CELL_TYPES,
+    first_order,
+    group_equal,
+    group_rows,
+    is_collapsed,
+    outer_facets,
+)
 from qiskit_phase.fem._mesh import Cells, Mesh
 
 _SECOND_ORDER = {
@@ -31,12 +38,12 @@ def _lowered(mesh: Mesh) -> Mesh:
         parts: dict[str, list[np.ndarray]] = {}
         for kind, rows in cells.items():
             size = len(CELL_TYPES[kind].corners)
-            parts.setdefault(kind.rstrip("0123456789"), []).append(rows[:, :size])
+            parts.setdefault(first_order(kind), []).append(rows[:, :size])
         return {kind: np.concatenate(rows) for kind, rows in parts.items()}
 
     # Two types may become one, which moves the later one's cells up.
     cells = corners(mesh.cells)
-    places = [[*cells].index(kind.rstrip("0123456789")) for kind in mesh.cells]
+    places = [[*cells].index(first_order(kind)) for kind in mesh.cells]
     sizes = [len(rows) for rows in mesh.cells.values()]
     moved = np.argsort(np.argsort(np.repeat(places, sizes), kind="stable"))
     return _like(
@@ -93,7 +100,7 @@ def _add_midpoints(groups: list[Cells], size: int) -> tuple[list[Cells], sparse.
     for group in groups:
         raised.append({})
         for kind, rows in group.items():
-            kind = kind.rstrip("0123456789")
+            kind = first_order(kind)
             cell = CELL_TYPES[_SECOND_ORDER[kind]]
             require_memory(100 * len(rows) * len(cell.nodes), "order=2", "Use a coarser mesh.")
             table = raised[-1][_SECOND_ORDER[kind]] = np.empty((len(rows), len(cell.nodes)), int)

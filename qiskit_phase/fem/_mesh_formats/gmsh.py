@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_phase.fem._cells import CELL_TYPES
+from qiskit_phase.fem._cells import CELL_TYPES, first_order
 from qiskit_phase.fem._draft import Draft, Numbering, split_by
 from qiskit_phase.fem._files.cursor import Cursor
 from qiskit_phase.fem._files.file import File, Refusal, decode_name, quote
@@ -88,7 +88,7 @@ def read(file: File) -> Draft:
     draft, numbering = Draft(points, numbers), Numbering(numbers, "node")
     draft.tag_names = names
     for kind, rows, owner in blocks:
-        layout = _LAYOUTS.get(kind.rstrip("0123456789"))
+        layout = _LAYOUTS.get(first_order(kind))
         ids = draft.add_cells(kind, numbering.find(rows), [layout] if layout else [])
         if isinstance(owner, np.ndarray):
             draft.add_tags(ids[owner != 0], np.abs(owner[owner != 0]))

@@ -6,12 +6,7 @@ import numpy as np
 
 from qiskit_phase.fem._draft import Draft, split_by
 from qiskit_phase.fem._files.file import File, Refusal, decode_name, quote
-from qiskit_phase.fem._files.text import (
-    Records,
-    require_count,
-    whole,
-    without_comments,
-)
+from qiskit_phase.fem._files.text import Records, require_count, whole, without_comments
 from qiskit_phase.fem._mesh_formats import vtk_cells
 from qiskit_phase.fem._mesh_formats.open_end import check_open_end
 

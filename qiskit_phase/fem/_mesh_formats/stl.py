@@ -7,9 +7,7 @@ import numpy as np
 from qiskit_phase.fem._draft import Draft
 from qiskit_phase.fem._files.cursor import Cursor
 from qiskit_phase.fem._files.file import File, decode_name, quote
-from qiskit_phase.fem._files.text import (
-    require_count,
-)
+from qiskit_phase.fem._files.text import require_count
 from qiskit_phase.fem._remesh import distinct_points
 
 _TEXT = re.compile(rb"\A\s*solid[^\0]*\Z|outer\s+loop", re.IGNORECASE)
