@@ -35,7 +35,9 @@ def checked_terms(operator: SparsePauliOp) -> Terms:
     given = given * np.array([1, -1j, -1, 1j])[operator.paulis.phase]
     x, z = operator.paulis.x, operator.paulis.z
     keys = np.packbits(np.hstack([z, x])[:, ::-1], axis=1)
-    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+    # Up to 32 qubits a key is one integer, which sorts far faster than bytes do.
+    keys = np.ascontiguousarray(np.pad(keys, ((0, 0), (0, -keys.shape[1] % 8))))
+    keys = keys.view(">u8" if keys.shape[1] == 8 else f"V{keys.shape[1]}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     sums = np.bincount(which, given.real) + 1j * np.bincount(which, given.imag)
     if np.abs(sums.imag).max(initial=0) <= _IMAGINARY_ROUND_OFF * np.abs(sums).max(initial=0):

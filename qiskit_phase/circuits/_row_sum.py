@@ -4,6 +4,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
+from qiskit_phase import _checks
 from qiskit_phase._phase.plan import DEFAULT_RTOL
 from qiskit_phase._resources import require_memory
 from qiskit_phase.assembly._source import ProblemOrMatrix, as_source
@@ -11,6 +12,7 @@ from qiskit_phase.circuits._block_encoding import BlockEncoding, checked_alpha
 from qiskit_phase.circuits._paulis import chosen_string, phases, string_phases, to_bits
 from qiskit_phase.circuits._states import preparation
 from qiskit_phase.circuits._steps import Conjugation, Step
+from qiskit_phase.problem import Problem
 
 _BYTES_PER_ENTRY = 400
 
@@ -60,12 +62,11 @@ def embedded_matrix(problem: ProblemOrMatrix) -> sparse.csr_array:
     size = 1 << source.num_qubits
     what = f"A circuit for a matrix on {source.num_qubits} qubits"
     require_memory(_BYTES_PER_ENTRY * (2 * size + source.matrix.nnz), what, "Use a smaller one.")
-    diagonal = np.full(size, source.padding)
-    diagonal[source.addresses] = 0
+    if isinstance(problem, Problem):
+        return _checks.csr(problem.embedded_matrix)
     entries = source.matrix.tocoo()
     coords = tuple(source.addresses[index] for index in entries.coords)
-    scattered = sparse.csr_array((entries.data, coords), shape=(size, size))
-    return scattered + sparse.diags_array(diagonal, format="csr")
+    return sparse.csr_array((entries.data, coords), shape=(size, size))
 
 
 def is_hermitian(matrix: sparse.csr_array) -> bool:

@@ -19,7 +19,7 @@ from qiskit_phase.circuits._walsh import walsh_transform
 MAX_SHORTCUT_WORK = 1 << 29
 """Uses of the block encoding times the amplitudes that each acts on."""
 
-MAX_GATE_WORK = 1 << 35
+MAX_GATE_WORK = 1 << 36
 """Gates times amplitudes, when every gate is simulated."""
 
 

@@ -148,7 +148,7 @@ def test_powers_of_the_walk_are_chebyshev_polynomials(encode, random_matrix, kin
     assert_close(aer_block(cubed, encoding.num_system_qubits), 4 * x @ x @ x - 3 * x)
     state = random_statevector(2 ** (walk.num_qubits + 1), seed=0)
     off, on = state.data.reshape(2, -1)
-    expected = np.concatenate([off, Statevector(on).evolve(walk).data])
+    expected = np.concatenate([off, Statevector(on.copy()).evolve(walk).data])
     assert_close(state.evolve(encoding.walk(controlled=True)).data, expected)
 
 

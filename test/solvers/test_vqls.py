@@ -151,6 +151,16 @@ def test_primitives_give_the_exact_cost_and_gradient(problems, kind, cost):
     np.testing.assert_allclose(found, exact, atol=1e-9 if kind == "estimator" else 0.06)
 
 
+@LOOSE
+def test_the_gradient_follows_the_pass_managers_layout(problems):
+    backend, seen = GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [2, 3]], seed=0), []
+    manager = generate_preset_pass_manager(2, backend, initial_layout=[3, 0], seed_transpiler=0)
+    options = {"initial_point": np.linspace(0.3, 2, 6), "optimizer": one_look(seen)}
+    for more in ({}, {"estimator": StatevectorEstimator(), "pass_manager": manager}):
+        VQLS(**options, **more).solve(problems("poisson 2"))
+    np.testing.assert_allclose(np.append(*seen[1]), np.append(*seen[0]), atol=1e-9)
+
+
 def test_shots_on_aer_with_a_circuit_a_mask(problems, error):
     problem, sampler = problems("poisson 2"), recording(SamplerV2(seed=0))
     result = VQLS(sampler=sampler, shots=2000, epsilon=0.2, seed=0).solve(problem)
