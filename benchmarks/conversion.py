@@ -38,16 +38,20 @@ def paulikit_time(matrix):
 def dense_peers(matrix):
     """Yield the time of each peer that needs the dense matrix, which is made beforehand."""
     import pauli_lcu
-    import pennylane
 
     dense = matrix.toarray().astype(complex)
     operator = Operator(dense)
     yield "from_operator", best_time(lambda: SparsePauliOp.from_operator(operator, 1e-14, 0))
     # It works in place, and leaves a 2^n x 2^n table of coefficients rather than an operator.
     yield "pauli-lcu (coefficients alone)", best_time(lambda: pauli_lcu.pauli_coefficients(dense))
-    given = sparse.csr_matrix(matrix)
-    options = {"pauli": True, "check_hermitian": False}
-    yield "PennyLane (sparse)", best_time(lambda: pennylane.pauli_decompose(given, **options), 1)
+
+
+def pennylane_time(matrix):
+    """Return PennyLane's time, with sparse input, which is its quicker way."""
+    import pennylane
+
+    given, options = sparse.csr_matrix(matrix), {"pauli": True, "check_hermitian": False}
+    return best_time(lambda: pennylane.pauli_decompose(given, **options), 2)
 
 
 def fill_time(terms, num_qubits):
@@ -90,6 +94,10 @@ def rows(folder, pool):
     for peer, theirs in dense_peers(matrix):
         target = "20 or more" if peer == "from_operator" else ""
         yield faster("operator of plate_12", ours, peer, theirs, target)
+
+    small = laplacian("plate_10", folder).embedded_matrix  # PennyLane takes minutes on plate_12.
+    ours = best_time(lambda: qp.to_sparse_pauli_op(small, threads=THREADS), 20)
+    yield faster("operator of plate_10", ours, "PennyLane", pennylane_time(small), "")
 
     plain = laplacian("plate_14", folder, ordering="natural", padding=0)
     given = {"matrix": plain.matrix, "coordinates": plain.coordinates}

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_phase._phase import entry_kernels
-from qiskit_phase._phase.roundoff import is_symmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,11 @@ def min_terms(pairs: np.ndarray, num_qubits: int) -> np.ndarray:
 
 
 def sort_into_blocks(
-    matrix: sparse.csr_array, addresses: np.ndarray, num_qubits: int, padding: complex = 0.0
+    matrix: sparse.csr_array,
+    addresses: np.ndarray,
+    num_qubits: int,
+    padding: float,
+    symmetric: bool,
 ) -> Blocks:
     """Sort a matrix into blocks, in time proportional to its entries.
 
@@ -96,39 +99,36 @@ def sort_into_blocks(
         addresses: The basis state of each row.
         num_qubits: n.
         padding: The diagonal value on the other basis states.
+        symmetric: Whether the matrix is real and exactly symmetric.
     """
     unused = np.empty(0, dtype=np.int64)
     if padding != 0:
         free = np.ones(1 << num_qubits, dtype=bool)
         free[addresses] = False
         unused = np.flatnonzero(free)
-    symmetric = is_symmetric(matrix) and padding.imag == 0
-    pattern = matrix if symmetric else symmetric_pattern(matrix)
-    masks, starts, sources, states = _sort(pattern, addresses, num_qubits, unused)
     scale = 0.5**num_qubits
-    diagonal = slice(0, starts[1] if len(masks) and masks[0] == 0 else 0)
-    pair_masks = np.repeat(masks, np.diff(starts))
-    flipped = (states & pair_masks & -pair_masks) != 0
-    states ^= pair_masks * flipped
-
-    # Slots of the padding have the source -1.
     if symmetric:
-        values = np.append(matrix.data, padding.real)[sources][np.newaxis]
-        values *= 2 * scale
-        values[0, diagonal] /= 2
-    else:
-        entries = pattern.tocoo()
-        forward, backward = (
-            scale * np.append(matrix[rows, columns] if matrix.nnz else [], padding)[sources]
-            for rows, columns in (entries.coords, entries.coords[::-1])
-        )
-        even = forward + backward
-        even[diagonal] /= 2
-        odd = np.where(flipped, -1j, 1j) * (forward - backward)
-        values = np.array([even.real, odd.real, even.imag, odd.imag])
-        if not values[2:].any():
-            values = values[:2]
-    return Blocks(num_qubits, masks, starts, states, values)
+        blocks = _sort(matrix, matrix.data, addresses, num_qubits, unused, padding)
+        blocks.values[:] *= 2 * scale
+        blocks.values[:, _diagonal(blocks)] /= 2
+        return blocks
+    # Sort the entries' numbers in place of their values. The padding gets the number -1.
+    entries = (pattern := symmetric_pattern(matrix)).tocoo()
+    blocks = _sort(pattern, np.arange(pattern.nnz, dtype=float), addresses, num_qubits, unused, -1)
+    sources = blocks.values[0].astype(np.int64)
+    forward, backward = (
+        scale * np.append(matrix[rows, columns], padding)[sources]
+        for rows, columns in (entries.coords, entries.coords[::-1])
+    )
+    even = forward + backward
+    even[_diagonal(blocks)] /= 2
+    odd = np.where(blocks.states == addresses[entries.row[sources]], 1j, -1j) * (forward - backward)
+    values = np.array([even.real, odd.real, even.imag, odd.imag])
+    return replace(blocks, values=values if values[2:].any() else values[:2])
+
+
+def _diagonal(blocks: Blocks) -> slice:
+    return slice(0, blocks.starts[1] if len(blocks.masks) and blocks.masks[0] == 0 else 0)
 
 
 def symmetric_pattern(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -140,10 +140,15 @@ def symmetric_pattern(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def _sort(
-    pattern: sparse.csr_array, addresses: np.ndarray, num_qubits: int, unused: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return masks, starts, sources and row states; the ``unused`` states lead the diagonal."""
-    graph = (pattern.indptr, pattern.indices, addresses.astype(np.int64))
+    pattern: sparse.csr_array,
+    data: np.ndarray,
+    addresses: np.ndarray,
+    num_qubits: int,
+    unused: np.ndarray,
+    filler: float,
+) -> Blocks:
+    """Sort the ``data`` of the lower triangle. The ``unused`` states lead, with ``filler``."""
+    graph = (pattern.indptr, pattern.indices, np.array(addresses, dtype=np.int64))
     # Only the pages of this table that hold a mask are ever touched.
     table = np.zeros(1 << num_qubits, dtype=np.int32)
     masks = np.empty(min(pattern.nnz, len(table)), dtype=np.int64)
@@ -154,8 +159,7 @@ def _sort(
     starts = np.append(0, np.cumsum(table[masks], dtype=np.int64))
     table[masks] = starts[:-1]
     table[0] += len(unused)
-    sources, states = np.empty((2, starts[-1]), dtype=np.int64)
-    sources[: len(unused)] = -1
-    states[: len(unused)] = unused
-    entry_kernels.sort_by_mask(*graph, table, sources, states)
-    return masks, starts, sources, states
+    values, states = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.int64)
+    values[: len(unused)], states[: len(unused)] = filler, unused
+    entry_kernels.sort_by_mask(*graph, data, table, values, states)
+    return Blocks(num_qubits, masks, starts, states, values[np.newaxis])

@@ -9,16 +9,33 @@ from qiskit_phase._jit import kernel
 def is_symmetric(
     indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, cursor: np.ndarray
 ) -> bool:
-    """Compare a sorted CSR matrix with its transpose. ``cursor`` starts as a copy of ``indptr``."""
-    for row in range(len(indptr) - 1):
-        for entry in range(indptr[row], indptr[row + 1]):
-            column = np.uint32(indices[np.uint32(entry)])
-            mirror = np.uint32(cursor[column])
-            if mirror == indptr[column + np.uint32(1)] or indices[mirror] != row:
+    """Tell whether CSR arrays are sorted, without repeats, and equal to their transpose.
+
+    It trusts no index, so it may be the first to see a user's arrays. ``cursor`` is scratch: for
+    each row, its next entry above the diagonal.
+    """
+    size = len(indptr) - 1
+    if indptr[0] != 0 or not indptr[size] == len(indices) == len(data):
+        return False
+    for row in range(size):
+        entry, end, previous = indptr[row], indptr[row + 1], -1
+        if not entry <= end <= len(indices):
+            return False
+        while entry < end and indices[np.uint32(entry)] < row:
+            column = indices[np.uint32(entry)]
+            if column <= previous:
+                return False
+            mirror = np.uint32(cursor[np.uint32(column)])
+            if mirror == indptr[np.uint32(column + 1)] or indices[mirror] != row:
                 return False
             if data[mirror] != data[np.uint32(entry)]:
                 return False
-            cursor[column] += 1
+            cursor[np.uint32(column)] += 1
+            entry, previous = entry + 1, column
+        cursor[row] = entry + (entry < end and indices[np.uint32(entry)] == row)
+    for row in range(size):  # noqa: SIM110 (Numba compiles no generator here)
+        if cursor[row] != indptr[row + 1]:
+            return False
     return True
 
 
@@ -54,21 +71,23 @@ def sort_by_mask(
     indptr: np.ndarray,
     indices: np.ndarray,
     addresses: np.ndarray,
+    data: np.ndarray,
     cursor: np.ndarray,
-    sources: np.ndarray,
+    values: np.ndarray,
     states: np.ndarray,
 ) -> None:
     """Counting sort of the entries on and below the diagonal, from the slots ``cursor[mask]``.
 
-    Writes each entry's index in the matrix to ``sources``, and its row's address to ``states``.
+    Writes each entry's ``data`` to ``values``. ``states`` gets the address of its row or of its
+    column, whichever has a 0 at the mask's lowest bit.
     """
     for row in range(len(indptr) - 1):
         for entry in range(indptr[row], indptr[row + 1]):
             column = np.uint32(indices[np.uint32(entry)])
             if column > row:
                 break
-            mask = np.uint64(addresses[row] ^ addresses[column])
-            slot = np.uint32(cursor[mask])
-            cursor[mask] += 1
-            sources[slot] = entry
-            states[slot] = addresses[row]
+            mask = addresses[row] ^ addresses[column]
+            slot = np.uint32(cursor[np.uint64(mask)])
+            cursor[np.uint64(mask)] += 1
+            values[slot] = data[np.uint32(entry)]
+            states[slot] = addresses[row] ^ mask * (addresses[row] & mask & -mask != 0)

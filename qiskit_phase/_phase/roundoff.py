@@ -1,5 +1,7 @@
 """Remove what element assembly leaves behind: entries and asymmetry that are only round-off."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -11,10 +13,24 @@ a few thousand times smaller."""
 
 
 def is_symmetric(matrix: sparse.csr_array) -> bool:
-    """Tell whether a canonical CSR matrix is real and exactly symmetric."""
+    """Tell whether a CSR matrix is real, sorted and exactly symmetric."""
     return matrix.dtype.kind == "f" and entry_kernels.is_symmetric(
-        matrix.indptr, matrix.indices, matrix.data, matrix.indptr.copy()
+        matrix.indptr, matrix.indices, matrix.data, np.empty_like(matrix.indptr)
     )
+
+
+def is_clean(matrix: Any, tolerance: float) -> bool:
+    """Tell quickly whether a square matrix is of the usual kind, which needs no copy or repair.
+
+    That is real symmetric canonical CSR, finite, with no entry that could be round-off.
+    """
+    if getattr(matrix, "format", None) != "csr" or not 0 < len(matrix.data) < 2**31:
+        return False
+    if matrix.dtype != np.float64 or len(matrix.indptr) != matrix.shape[0] + 1:
+        return False
+    size = np.abs(matrix.data)
+    largest = size.max()
+    return bool(largest < np.inf and size.min() > tolerance * largest and is_symmetric(matrix))
 
 
 def remove_round_off(matrix: sparse.csr_array, tolerance: float = ROUND_OFF) -> sparse.csr_array:

@@ -209,24 +209,27 @@ def unpack(
     phases: np.ndarray,
 ) -> None:
     """Write terms as Qiskit stores them: a byte a qubit, and the count of Y factors modulo 4."""
-    words = (num_qubits + 7) >> 3
-    # A term is written in whole words, and the next term overwrites the excess. The last terms go
-    # byte by byte, because what follows them belongs to another thread.
-    roomy = (len(z_bits) - 8 * words) // num_qubits + 1
     first = 0
     for block in range(len(masks)):
         mask, last = masks[block], ends[block]
         for term in range(first, last):
             phases[uint64(term)] = _popcount(mask & z[uint64(term)]) & 3
-        for term in range(first, min(last, roomy)):
-            string, at = z[uint64(term)], term * num_qubits
-            for word in range(words):
-                _store_word(x_bits, at + 8 * word, _BITS[uint64(mask >> 8 * word & 255)])
-                _store_word(z_bits, at + 8 * word, _BITS[uint64(string >> 8 * word & 255)])
-        for term in range(max(first, roomy), last):
-            for qubit in range(num_qubits):
-                x_bits[term * num_qubits + qubit] = mask >> qubit & 1
-                z_bits[term * num_qubits + qubit] = z[term] >> qubit & 1
+        if num_qubits < 8:
+            for term in range(first, last):
+                for qubit in range(num_qubits):
+                    x_bits[term * num_qubits + qubit] = mask >> qubit & 1
+                    z_bits[term * num_qubits + qubit] = z[term] >> qubit & 1
+        else:
+            # Eight qubits at a time, in runs of terms that stay in the first-level cache. The last
+            # word overlaps the one before, so that none reaches into the next term.
+            for start in range(first, last, 256):
+                for word in range(0, num_qubits, 8):
+                    low = min(word, num_qubits - 8)
+                    x_word = _BITS[uint64(mask >> low & 255)]
+                    for term in range(start, min(start + 256, last)):
+                        z_word = _BITS[uint64(z[uint64(term)] >> low & 255)]
+                        _store_word(x_bits, term * num_qubits + low, x_word)
+                        _store_word(z_bits, term * num_qubits + low, z_word)
         first = last
 
 

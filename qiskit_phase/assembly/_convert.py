@@ -1,5 +1,6 @@
 """The conversion itself: to one operator, or to a stream of blocks."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -16,6 +17,9 @@ from qiskit_phase.assembly._source import (
     plan_for,
     prepare_to_stream,
 )
+
+_BATCHES_A_THREAD = 16
+"""With fewer than this to do, a further thread costs more than it saves."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -70,33 +74,48 @@ def to_sparse_pauli_op(
     """
     threads = thread_count(threads)
     plan = plan_for(problem, rtol, transition_depth)
-    starts = np.append(0, np.cumsum(_counts_if_they_fit(plan, threads)))
-    builder = OperatorBuilder(plan.blocks.num_qubits, starts[-1])
-
-    def fill(span: tuple[int, int]) -> None:
-        builder.write(starts[span[0]], plan.terms(span))
-
-    _resources.keep_heap_warm()
-    for _ in map_on_threads(fill, plan.blocks.spans(BATCH_TERMS), threads):
-        pass
-    return builder.finish()
-
-
-def _counts_if_they_fit(plan: Plan, threads: int) -> np.ndarray:
-    """Count each block's terms, but stop as soon as they are known not to fit in memory."""
-    size, most = term_bytes(plan.blocks.num_qubits), int(plan.blocks.max_terms().sum())
-    limit, room = most, 0
-    if most * size > _resources.SMALL_BYTES:
+    size, most = term_bytes(plan.blocks.num_qubits), plan.blocks.max_terms()
+    limit = total = int(most.sum())
+    if total * size > _resources.SMALL_BYTES:
         room = _resources.available_memory()
-        limit = (room - min(threads, len(plan.blocks.masks)) * plan.batch_bytes()) // size
-    counts = plan.count_up_to(limit, threads)
-    if counts is None:
+        limit = (room - min(threads, len(most)) * plan.batch_bytes()) // size
+    # On an unstructured mesh no term cancels, so the pass that counts them can be saved.
+    if total <= limit and (operator := _filled(plan, most, threads)) is not None:
+        return operator
+    if (counts := plan.count_up_to(limit, threads)) is None:
         raise TooLargeError(
             f"The operator does not fit in the {format_bytes(room)} of memory that is available: "
-            f"it has up to {most:,} terms, which take {format_bytes(most * size)}. "
+            f"it has up to {total:,} terms, which take {format_bytes(total * size)}. "
             "Stream it with iter_pauli_blocks, or use summarize or truncate."
         )
-    return counts
+    operator = _filled(plan, counts, threads)
+    assert operator is not None
+    return operator
+
+
+def _filled(plan: Plan, counts: np.ndarray, threads: int) -> SparsePauliOp | None:
+    """Return the operator; or ``None``, as soon as a block has not the ``counts`` of terms."""
+    starts = np.append(0, np.cumsum(counts))
+    builder, wrong = OperatorBuilder(plan.blocks.num_qubits, starts[-1]), threading.Event()
+
+    def fill(span: tuple[int, int]) -> None:
+        first = span[0]
+        for terms in plan.part(span).batches():
+            last = first + len(terms.masks)
+            if wrong.is_set() or len(terms.z) != starts[last] - starts[first]:
+                return wrong.set()
+            builder.write(starts[first], terms)
+            first = last
+
+    # Long runs, so that two threads seldom wait for the system to clear the same huge page. The
+    # diagonal and the rare masks go first, since they are the likeliest to cancel.
+    run = np.clip(starts[-1] // (4 * threads), BATCH_TERMS, 32 * BATCH_TERMS)
+    spans = plan.blocks.spans(int(run))
+    _resources.keep_heap_warm()
+    for _ in map_on_threads(fill, spans[:1] + spans[:0:-1], threads):
+        if wrong.is_set():
+            return None
+    return builder.finish()
 
 
 def iter_pauli_blocks(
@@ -119,7 +138,10 @@ def iter_pauli_blocks(
     threads = thread_count(threads)
     plan = plan_for(problem, rtol, transition_depth)
     prepare_to_stream(plan, threads)
-    return split_into_blocks(map_on_threads(plan.terms, plan.blocks.spans(BATCH_TERMS), threads))
+    spans = plan.blocks.spans(BATCH_TERMS)
+    return split_into_blocks(
+        map_on_threads(plan.terms, spans, min(threads, 1 + len(spans) // _BATCHES_A_THREAD))
+    )
 
 
 def split_into_blocks(batches: Iterable[Terms]) -> Iterator[PauliBlock]:

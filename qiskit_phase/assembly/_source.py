@@ -1,7 +1,7 @@
 """What every conversion starts from: a problem or a bare matrix, made into a plan."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from scipy import sparse
 from qiskit_phase import _checks
 from qiskit_phase._phase.blocks import Blocks, sort_into_blocks
 from qiskit_phase._phase.plan import Plan, make_plan
-from qiskit_phase._phase.roundoff import ROUND_OFF, remove_round_off
+from qiskit_phase._phase.roundoff import ROUND_OFF, is_clean, is_symmetric, remove_round_off
 from qiskit_phase._resources import keep_heap_warm, require_memory
 from qiskit_phase.problem import Problem
 
@@ -20,19 +20,22 @@ TransitionDepth = Literal["auto"] | int
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A canonical CSR matrix, the address of each of its rows, and the padding."""
+    """A canonical CSR matrix, the address of each row, the padding, and if it is symmetric."""
 
     matrix: sparse.csr_array
     addresses: np.ndarray
     num_qubits: int
     padding: float
+    symmetric: bool
 
     def blocks(self) -> Blocks:
         """Return the entries, sorted into blocks."""
         if self.padding != 0:
             what = f"Padding {len(self.addresses):,} DoFs to {self.num_qubits} qubits"
             require_memory(64 << self.num_qubits, what, "Use smaller addresses, or padding=0.")
-        return sort_into_blocks(self.matrix, self.addresses, self.num_qubits, self.padding)
+        return sort_into_blocks(
+            self.matrix, self.addresses, self.num_qubits, self.padding, self.symmetric
+        )
 
 
 def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
@@ -43,9 +46,9 @@ def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
         encoding = problem.encoding
         if problem.matrix.shape != (len(encoding.addresses),) * 2:
             raise ValueError("problem.matrix was resized. Make a new Problem with from_matrix.")
-        return Source(
-            _unspoilt(problem.matrix), encoding.addresses, encoding.num_qubits, problem.padding
-        )
+        # Checked again, since a user may have changed it in place.
+        matrix, symmetric = _canonical(problem.matrix, 0.0)
+        return Source(matrix, encoding.addresses, encoding.num_qubits, problem.padding, symmetric)
     matrix = _checks.square_matrix(problem)
     size = matrix.shape[0]
     if sparse.issparse(matrix) and matrix.nnz < size // 4:
@@ -56,16 +59,16 @@ def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
         matrix = sparse.coo_array((entries.data, coords), shape=(len(addresses),) * 2)
     else:
         addresses = np.arange(size)
-    matrix = remove_round_off(_checks.csr(matrix), min(rtol, ROUND_OFF))
-    return Source(matrix, addresses, _checks.qubits_for(size), 0.0)
+    matrix, symmetric = _canonical(matrix, min(rtol, ROUND_OFF))
+    return Source(matrix, addresses, _checks.qubits_for(size), 0.0, symmetric)
 
 
-def _unspoilt(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Return a problem's matrix, checked again if a user seems to have changed it in place."""
-    usual = matrix.format == "csr" and matrix.dtype in (np.float64, np.complex128)
-    if usual and matrix.has_canonical_format and np.isfinite(matrix.data).all():
-        return matrix
-    return _checks.csr(matrix)
+def _canonical(matrix: Any, tolerance: float) -> tuple[sparse.csr_array, bool]:
+    """Return a square matrix as CSR without round-off, perhaps itself; and if it is symmetric."""
+    if is_clean(matrix, tolerance):
+        return matrix, True
+    matrix = remove_round_off(_checks.csr(matrix), tolerance)
+    return matrix, is_symmetric(matrix)
 
 
 def plan_for(problem: ProblemOrMatrix, rtol: float, transition_depth: TransitionDepth) -> Plan:

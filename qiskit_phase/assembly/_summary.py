@@ -102,7 +102,10 @@ def measure(terms: Terms) -> Measure:
 def summary_of(plan: Plan, measures: list[Measure]) -> Summary:
     """Add measures up. The 1-norm is rounded once, so it is the same however they were batched."""
     masks, terms = sum(len(m[0]) for m in measures), sum(int(m[0].sum()) for m in measures)
-    one_norm = math.fsum(chain.from_iterable(m[1].tolist() for m in measures))
+    try:
+        one_norm = math.fsum(chain.from_iterable(m[1].tolist() for m in measures))
+    except OverflowError:
+        one_norm = math.inf
     return Summary(plan.blocks.num_qubits, masks, terms, one_norm)
 
 

@@ -1,5 +1,7 @@
 """The named orderings: gather candidates, and keep the one with the fewest terms."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -7,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qiskit_phase import _checks
-from qiskit_phase._phase.blocks import min_terms, sort_into_blocks, symmetric_pattern
+from qiskit_phase._phase.blocks import Blocks, min_terms, sort_into_blocks, symmetric_pattern
 from qiskit_phase._phase.plan import make_plan
 from qiskit_phase._phase.roundoff import is_symmetric
 from qiskit_phase._resources import keep_heap_warm, thread_count
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
+from qiskit_phase.encoding._graph import Graph
 from qiskit_phase.encoding._nodes import Nodes, find_nodes, single_nodes
 from qiskit_phase.encoding._separator import SeparatorOrdering, separator_encoding
 
@@ -53,7 +56,8 @@ def choose_encoding(
         )
     if ordering == "natural":
         return Encoding(np.arange(size))
-    pattern = matrix if is_symmetric(matrix) else symmetric_pattern(matrix)
+    symmetric = is_symmetric(matrix)
+    pattern = matrix if symmetric else symmetric_pattern(matrix)
     if ordering == "separator" or isinstance(ordering, SeparatorOrdering):
         options = ordering if isinstance(ordering, SeparatorOrdering) else SeparatorOrdering()
         return separator_encoding(pattern, coordinates, options, seed)
@@ -68,7 +72,8 @@ def choose_encoding(
     if len(nodes.graph.indices):
         candidates += _geometric(nodes, bits - nodes.label_bits, ordering, seed, effort, progress)
     baseline = None if ordering == "lattice" else np.arange(size)
-    return Encoding(_fewest_terms(matrix, padding, dofs, candidates, baseline), num_qubits=bits)
+    sort = partial(sort_into_blocks, matrix, num_qubits=bits, padding=padding, symmetric=symmetric)
+    return Encoding(_fewest_terms(sort, dofs.graph, candidates, baseline), num_qubits=bits)
 
 
 def _explicit(ordering: Encoding | ArrayLike, size: int) -> Encoding:
@@ -118,9 +123,8 @@ def _geometric(
 
 
 def _fewest_terms(
-    matrix: sparse.csr_array,
-    padding: float,
-    dofs: Nodes,
+    sort: Callable[[np.ndarray], Blocks],
+    graph: Graph,
     candidates: list[np.ndarray],
     baseline: np.ndarray | None,
 ) -> np.ndarray:
@@ -128,24 +132,23 @@ def _fewest_terms(
 
     The baseline is a candidate too, and wins a tie.
     """
-    bits = _checks.qubits_for(matrix.shape[0])
+    bits = _checks.qubits_for(len(graph))
     if baseline is not None:
         candidates = [baseline, *candidates]
-    edges = [dofs.graph.mask_sizes(addresses[dofs.graph.order]) for addresses in candidates]
+    edges = [graph.mask_sizes(addresses[graph.order]) for addresses in candidates]
     masks = [len(sizes) for sizes in edges]
     ranked = sorted(range(len(masks)), key=masks.__getitem__)
     ranked = ranked[: max(_COUNTED, _COUNTED_TERMS // (1 + masks[ranked[0]] << bits))]
     if baseline is not None:
         ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
-    if masks[ranked[0]] << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * matrix.nnz):
+    if masks[ranked[0]] << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * len(graph.indices)):
         return candidates[min(ranked, key=masks.__getitem__)]
     best, limit = ranked[0], np.iinfo(np.int64).max
     for k in ranked:
         # Cancellations do not make up for so many more masks.
         if (k and masks[k] > 4 * masks[ranked[0]] + 16) or min_terms(edges[k], bits).sum() > limit:
             continue
-        plan = make_plan(sort_into_blocks(matrix, candidates[k], bits, padding))
-        counts = plan.count_up_to(limit - (k != 0), thread_count(None))
+        counts = make_plan(sort(candidates[k])).count_up_to(limit - (k != 0), thread_count(None))
         if counts is not None:
             best, limit = k, int(counts.sum())
     return candidates[best]

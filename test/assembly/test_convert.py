@@ -95,6 +95,12 @@ def test_round_off_of_assembly_makes_no_mask():
     assert qp.estimate(problem).num_masks == 1 + 3 + 3
 
 
+def test_entries_near_the_largest_float():
+    matrix = np.full((2, 2), 1.7e308)
+    assert qp.to_sparse_pauli_op(matrix).to_list() == [("I", 1.7e308), ("X", 1.7e308)]
+    assert qp.summarize(matrix).one_norm == np.inf
+
+
 def test_zero_matrix():
     assert qp.to_sparse_pauli_op(np.zeros((3, 3))).to_list() == [("II", 0)]
     assert list(qp.iter_pauli_blocks(sparse.csr_array((3, 3)))) == []
@@ -137,6 +143,16 @@ def test_large_operator_is_exact_whatever_the_threads(large):
     )
     squares = np.sum(large.embedded_matrix.data**2) / len(state)
     assert np.sum(np.abs(operator.coeffs) ** 2) == pytest.approx(squares, rel=1e-12)
+
+
+@pytest.mark.parametrize("mask", [0, 400, 1023])
+def test_terms_that_cancel_in_one_block_only(mask):
+    matrix, states = random_matrix(1024, "symmetric"), np.arange(1024)
+    matrix[states, states ^ mask] = 1.0
+    for threads in (1, 2):
+        operator = qp.to_sparse_pauli_op(sparse.csr_array(matrix), threads=threads)
+        assert len(operator) == qp.summarize(matrix).num_terms < qp.estimate(matrix).max_terms
+        assert_close(table(operator), qiskit_table(matrix))
 
 
 def test_calls_from_several_threads():

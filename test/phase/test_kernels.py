@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import Pauli
 from scipy import sparse
@@ -27,8 +27,10 @@ def slow_block(matrix, x):
 
 
 def plan_of(matrix, **options):
-    size = matrix.shape[0]
-    blocks = sort_into_blocks(_checks.csr(matrix), np.arange(size), _checks.qubits_for(size))
+    size, symmetric = matrix.shape[0], is_symmetric(_checks.csr(matrix))
+    blocks = sort_into_blocks(
+        _checks.csr(matrix), np.arange(size), _checks.qubits_for(size), 0, symmetric
+    )
     return make_plan(blocks, **options)
 
 
@@ -38,6 +40,16 @@ def test_is_symmetric(matrix):
     assert is_symmetric(_checks.csr(matrix)) == expected
 
 
+@settings(max_examples=300)
+@given(st.sampled_from(["indptr", "indices", "data"]), st.integers(0, 99), st.integers(-3, 12))
+def test_is_symmetric_trusts_no_index(part, place, value):
+    matrix = sparse.csr_array([[2.0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 2, 1], [1, 0, 1, 0]])
+    array = getattr(matrix, part)
+    unchanged, array[place % len(array)] = array[place % len(array)] == value, value
+    on_diagonal = part == "data" and place % len(array) in (0, 6)
+    assert is_symmetric(matrix) == (unchanged or on_diagonal)
+
+
 @given(matrices(), st.integers(0, 99))
 def test_sort_by_mask(matrix, seed):
     addresses = np.random.default_rng(seed).permutation(64)[: len(matrix)]
@@ -45,7 +57,9 @@ def test_sort_by_mask(matrix, seed):
     for row, column in addresses[np.argwhere(matrix)]:
         mask = row ^ column
         expected[mask].add(column if row & mask & -mask else row)
-    blocks = sort_into_blocks(_checks.csr(matrix), addresses, 6)
+    blocks = sort_into_blocks(
+        _checks.csr(matrix), addresses, 6, 0, is_symmetric(_checks.csr(matrix))
+    )
     assert blocks.masks.tolist() == sorted(expected)
     for mask, states in zip(blocks.masks, np.split(blocks.states, blocks.starts[1:]), strict=False):
         assert sorted(states) == sorted(expected[mask])
