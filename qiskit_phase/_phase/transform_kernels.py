@@ -8,6 +8,7 @@ no test for negative ones, which would stop the loops from vectorising.
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import int64, types, uint64
 from numba.extending import intrinsic
 
@@ -19,6 +20,8 @@ ROW_BITS = 6
 TILE_BITS = 12
 """The first butterfly stages run on tiles of 2^12 values, which stay in the first-level cache."""
 
+_LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
 _ROW = 1 << ROW_BITS
 _SIGNS = (-1.0) ** np.bitwise_count(np.arange(_ROW)[:, None] & np.arange(_ROW)).ravel()
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
@@ -42,26 +45,77 @@ def _store_word(typing_context: Any, array: Any, offset: Any, word: Any) -> Any:
     return types.void(array, types.int64, types.uint64), generate
 
 
+def _lanes(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Return a pointer to eight floats of an array, as one vector."""
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+@intrinsic
+def _add_row(typing_context: Any, data: Any, at: Any, signs: Any, row: Any, value: Any) -> Any:
+    """``data[at : at + 64] += value * signs[row : row + 64]``, with no loop and no checks."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factor = ir.Constant(_VECTOR, None)
+        for lane in range(_LANES):
+            factor = builder.insert_element(factor, args[4], ir.IntType(32)(lane))
+        sums, terms = (
+            _lanes(context, builder, signature.args[k], *args[k : k + 2]) for k in (0, 2)
+        )
+        for k in map(ir.IntType(64), range(_ROW // _LANES)):
+            term = builder.fmul(factor, builder.load(builder.gep(terms, [k]), align=8))
+            target = builder.gep(sums, [k])
+            builder.store(builder.fadd(builder.load(target, align=8), term), target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(data, types.int64, signs, types.int64, types.float64), generate
+
+
+def _vector_butterfly(stages: int) -> Any:
+    """Make the FWHT of the ``2^stages`` vectors at ``at``, ``at + step``, ..., in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, at, step = args
+        starts = (builder.add(at, builder.mul(step, step.type(k))) for k in range(1 << stages))
+        places = [_lanes(context, builder, signature.args[0], data, start) for start in starts]
+        values = [builder.load(place, align=8) for place in places]
+        for _ in range(stages):
+            pairs = list(zip(values[::2], values[1::2], strict=True))
+            values = [combine(*pair) for combine in (builder.fadd, builder.fsub) for pair in pairs]
+        for value, place in zip(values, places, strict=True):
+            builder.store(value, place, align=8)
+        return context.get_dummy_value()
+
+    @intrinsic
+    def butterfly(typing_context: Any, data: Any, at: Any, step: Any) -> Any:
+        return types.void(data, types.int64, types.int64), generate
+
+    return butterfly
+
+
+_radix_2, _radix_4, _radix_8 = map(_vector_butterfly, (1, 2, 3))
+
+
 @subkernel
 def _butterflies(data: np.ndarray, first: int, last: int, low: int, high: int) -> None:
-    """Apply the FWHT stages of index bits ``low:high`` to ``data[first:last]``, two at a time."""
-    if (high - low) & 1:
+    """Apply the FWHT stages of index bits ``low:high`` to ``data[first:last]``, three at a time."""
+    while low < high:
         step = 1 << low
-        for base in range(first, last, 2 * step):
-            for offset in range(step):
-                i, j = uint64(base + offset), uint64(base + offset + step)
-                data[i], data[j] = data[i] + data[j], data[i] - data[j]
-        low += 1
-    for bit in range(low, high, 2):
-        step = 1 << bit
-        for base in range(first, last, 4 * step):
-            p = data[base : base + step]
-            q = data[base + step : base + 2 * step]
-            r = data[base + 2 * step : base + 3 * step]
-            s = data[base + 3 * step : base + 4 * step]
-            for k in range(step):
-                a, b, c, d = p[k] + q[k], p[k] - q[k], r[k] + s[k], r[k] - s[k]
-                p[k], q[k], r[k], s[k] = a + c, b + d, a - c, b - d
+        stages = 1 if step < _LANES else min(3, high - low)
+        for base in range(first, last, step << stages):
+            if step < _LANES:
+                for k in range(base, base + step):
+                    i, j = uint64(k), uint64(k + step)
+                    data[i], data[j] = data[i] + data[j], data[i] - data[j]
+                continue
+            for at in range(base, base + step, _LANES):
+                if stages == 3:
+                    _radix_8(data, at, step)
+                elif stages == 2:
+                    _radix_4(data, at, step)
+                else:
+                    _radix_2(data, at, step)
+        low += stages
 
 
 @subkernel
@@ -85,7 +139,7 @@ def _transform(job: Any, block: int, work: np.ndarray) -> int:
     mask, local = masks[block], local_bits[block]
     bits = num_qubits - (mask != 0)
     below = (mask & -mask) - 1
-    width = 1 << min(local, ROW_BITS)
+    width, signs = 1 << min(local, ROW_BITS), _SIGNS
     for channel in range(len(values)):
         data = work[channel]
         for k in range(1 << bits):
@@ -100,10 +154,15 @@ def _transform(job: Any, block: int, work: np.ndarray) -> int:
             index = (state & below) | (state >> 1 & ~below)
             address = index >> local << local
             row = (index & (width - 1)) << ROW_BITS
-            for piece in range(0, 1 << local, width):
-                signed = -value if _popcount(piece & index) & 1 else value
+            if local == ROW_BITS:  # Most entries.
+                _add_row(data, address, signs, row, value)
+            elif local > ROW_BITS:
+                for piece in range(0, 1 << local, _ROW):
+                    signed = -value if _popcount(piece & index) & 1 else value
+                    _add_row(data, address + piece, signs, row, signed)
+            else:
                 for k in range(width):
-                    data[uint64(address + piece + k)] += signed * _SIGNS[uint64(row + k)]
+                    data[uint64(address + k)] += value * signs[uint64(row + k)]
         if not empty:
             _fwht(data, local, bits)
     return 1 << bits
@@ -255,9 +314,7 @@ def add_residual(
                 index = (z[term] & below) | (z[term] >> 1 & ~below)
                 data[uint64(index)] = (1.0 - (weight & 2)) * kept[term, channel >> 1]
         if len(z):
-            for bit in range(min(bits, 3)):
-                _butterflies(data, int64(0), 1 << bits, bit, bit + 1)
-            _fwht(data, min(bits, 3), bits)
+            _fwht(data, int64(0), bits)
         for pair in range(starts[block], starts[block + 1]):
             index = (states[pair] & below) | (states[pair] >> 1 & ~below)
             data[index] -= values[channel, pair] * (1 << bits)
