@@ -5,6 +5,8 @@ import resource
 import sys
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from itertools import product
 
 import numpy as np
 import psutil
@@ -22,8 +24,15 @@ def stream(problem_or_matrix):
     deque(qp.iter_pauli_blocks(problem_or_matrix, threads=THREADS), maxlen=0)
 
 
-def paulikit_time(matrix):
-    """Return paulikit's best time to stream the same terms, over its chunk sizes."""
+def race(ours, rivals, rounds):
+    """Return our best time and the best of any rival. Taking turns shares the machine's moods."""
+    times = [[best_time(run, 3, 0.2) for run in (ours, *rivals)] for _ in range(rounds)]
+    best = np.min(times, axis=0)
+    return best[0], best[1:].min()
+
+
+def paulikit_runs(matrix):
+    """Return paulikit's stream of the same terms, at each of several chunk sizes."""
     from paulikit.algorithms.fwht import parallel_decompose_arrays
 
     matrix = sparse.csr_matrix(matrix)
@@ -32,39 +41,40 @@ def paulikit_time(matrix):
         options = {"chunk_size": chunk_size, "n_workers": THREADS, "executor": "thread"}
         deque(parallel_decompose_arrays(matrix, atol=1e-14, **options), maxlen=0)
 
-    return min(best_time(lambda size=size: run(size), 9) for size in (None, 1, 2, 4, 8, 16, 64))
+    return [partial(run, size) for size in (None, 1, 4, 16, 64)]
 
 
 def dense_peers(matrix):
-    """Yield the time of each peer that needs the dense matrix, which is made beforehand."""
+    """Return the peers that need the dense matrix, which is made beforehand."""
     import pauli_lcu
 
     dense = matrix.toarray().astype(complex)
-    operator = Operator(dense)
-    yield "from_operator", best_time(lambda: SparsePauliOp.from_operator(operator, 1e-14, 0))
-    # It works in place, and leaves a 2^n x 2^n table of coefficients rather than an operator.
-    yield "pauli-lcu (coefficients alone)", best_time(lambda: pauli_lcu.pauli_coefficients(dense))
+    return {
+        "from_operator": partial(SparsePauliOp.from_operator, Operator(dense.copy()), 1e-14, 0),
+        # It works in place, and leaves a 2^n x 2^n table of coefficients rather than an operator.
+        "pauli-lcu": partial(pauli_lcu.pauli_coefficients, dense),
+    }
 
 
-def pennylane_time(matrix):
-    """Return PennyLane's time, with sparse input, which is its quicker way."""
+def pennylane_run(matrix):
+    """Return PennyLane's decomposition, with sparse input, which is its quicker way."""
     import pennylane
 
-    given, options = sparse.csr_matrix(matrix), {"pauli": True, "check_hermitian": False}
-    return best_time(lambda: pennylane.pauli_decompose(given, **options), 2)
+    options = {"pauli": True, "check_hermitian": False}
+    return partial(pennylane.pauli_decompose, sparse.csr_matrix(matrix), **options)
 
 
-def fill_time(terms, num_qubits):
-    """Return the best time to allocate and fill arrays like an operator's, on 1 or 2 threads."""
-    sizes = [terms * width for width in (num_qubits, num_qubits, 1, 16)]
+def fill_runs(terms, num_qubits):
+    """Return allocating and filling arrays like an operator's, on one thread and on two."""
 
     def fill(threads):
-        arrays = [np.empty(size, dtype=np.uint8) for size in sizes]
+        widths = (num_qubits, num_qubits, 1, 16)
+        arrays = [np.empty(terms * width, dtype=np.uint8) for width in widths]
         parts = [part for array in arrays for part in np.array_split(array, threads)]
         with ThreadPoolExecutor(threads) as pool:
             deque(pool.map(lambda part: part.fill(1), parts), maxlen=0)
 
-    return min(best_time(lambda threads=threads: fill(threads), 7) for threads in (1, THREADS))
+    return [partial(fill, threads) for threads in (1, THREADS)]
 
 
 def peak_growth(problem):
@@ -79,38 +89,37 @@ def peak_growth(problem):
 def rows(folder, pool):
     """Yield the work, our figure, the peer, its figure, the ratio and the target."""
 
-    def faster(work, ours, peer, theirs, target):
+    def row(work, run, peer, rivals, rounds, target=""):
+        ours, theirs = race(run, rivals, rounds)
         return work, f"{1e3 * ours:.3g} ms", peer, f"{1e3 * theirs:,.1f} ms", theirs / ours, target
 
-    for name in ("plate_14", "plate_16"):
-        # More masks favour nobody, but make the fixed costs matter less.
-        for ordering in ("auto", "lattice"):
-            matrix = laplacian(name, folder, ordering=ordering).embedded_matrix
-            ours, theirs = best_time(lambda m=matrix: stream(m), 40), paulikit_time(matrix)
-            yield faster(f"stream {name}, {ordering}", ours, "paulikit", theirs, "4 or more")
-
-    matrix = laplacian("plate_12", folder).embedded_matrix
-    ours = best_time(lambda: qp.to_sparse_pauli_op(matrix, threads=THREADS), 20)
-    for peer, theirs in dense_peers(matrix):
-        target = "20 or more" if peer == "from_operator" else ""
-        yield faster("operator of plate_12", ours, peer, theirs, target)
-
-    small = laplacian("plate_10", folder).embedded_matrix  # PennyLane takes minutes on plate_12.
-    ours = best_time(lambda: qp.to_sparse_pauli_op(small, threads=THREADS), 20)
-    yield faster("operator of plate_10", ours, "PennyLane", pennylane_time(small), "")
+    convert = partial(qp.to_sparse_pauli_op, threads=THREADS)
+    for name, ordering in product(("plate_14", "plate_16"), ("auto", "lattice")):
+        matrix = laplacian(name, folder, ordering=ordering).embedded_matrix
+        work, rivals = f"stream {name}, {ordering}", paulikit_runs(matrix)
+        yield row(work, partial(stream, matrix), "paulikit", rivals, 12, "4 or more")
 
     plain = laplacian("plate_14", folder, ordering="natural", padding=0)
-    given = {"matrix": plain.matrix, "coordinates": plain.coordinates}
-    ours = best_time(lambda: stream(qp.Problem.from_matrix(**given)), 15)
-    theirs = paulikit_time(plain.embedded_matrix)
-    yield faster("order and stream plate_14", ours, "paulikit, unordered", theirs, "15 or more")
+
+    def order_and_stream():
+        stream(qp.Problem.from_matrix(plain.matrix, coordinates=plain.coordinates))
+
+    work, rivals = "order and stream plate_14", paulikit_runs(plain.embedded_matrix)
+    yield row(work, order_and_stream, "paulikit, unordered", rivals, 4, "15 or more")
+
+    matrix = laplacian("plate_12", folder).embedded_matrix
+    for peer, rival in dense_peers(matrix).items():
+        target = "20 or more" if peer == "from_operator" else ""
+        yield row("operator of plate_12", partial(convert, matrix), peer, [rival], 5, target)
+    matrix = laplacian("plate_10", folder).embedded_matrix  # PennyLane takes minutes on plate_12.
+    yield row(
+        "operator of plate_10", partial(convert, matrix), "PennyLane", [pennylane_run(matrix)], 2
+    )
 
     problem = laplacian("plate_16", folder)
     terms, qubits = qp.summarize(problem).num_terms, problem.encoding.num_qubits
-    ours = best_time(lambda: qp.to_sparse_pauli_op(problem, threads=THREADS), 7)
-    yield faster(
-        "operator of plate_16", ours, "filling arrays", fill_time(terms, qubits), "0.4 or more"
-    )
+    work, rivals = "operator of plate_16", fill_runs(terms, qubits)
+    yield row(work, partial(convert, problem), "filling arrays", rivals, 12, "0.4 or more")
     peak, size = pool.submit(peak_growth, problem).result(), terms * (2 * qubits + 17)
     sizes = f"{peak / 1e6:.0f} MB", "the result", f"{size / 1e6:.0f} MB"
     yield "peak memory of that", *sizes, size / peak, "0.67 or more"

@@ -29,13 +29,14 @@ def lattices(graph: Graph, points: np.ndarray | None, bits: int, angles: int) ->
         graph: What to cut.
         points: Coordinates of shape (d, vertices), if there are any.
         bits: The length of the addresses.
-        angles: How many ways to turn each layout.
+        angles: How many ways to turn each layout. With 1, good coordinates are the only layout.
     """
     layouts, flat = [], False
     if points is not None and len(principal := _layout.principal_axes(points)):
         layouts.append(_layout.box_axes(principal))
         flat = len(principal) == 2
-    layouts += _layout.graph_layouts(graph, (2,) if flat else (2, 3))
+    if not (flat and angles == 1 and _layout.fills_evenly(graph, layouts[0])):
+        layouts += _layout.graph_layouts(graph, (2,) if flat else (2, 3))
     found = [
         cut(graph, _layout.turned(layout, turn * np.pi / (2 * angles)) if turn else layout, bits)
         for layout in layouts

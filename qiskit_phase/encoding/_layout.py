@@ -54,6 +54,20 @@ def turned(layout: np.ndarray, angle: float) -> np.ndarray:
     return np.vstack([plane.real, plane.imag, layout[2:]])
 
 
+def fills_evenly(graph: Graph, layout: np.ndarray) -> bool:
+    """Tell whether a flat mesh is one even piece that fills most of its box.
+
+    The graph's own layout would then be about the same.
+    """
+    step = 1 + len(graph.edges[0]) // _SAMPLE
+    heads, tails = (ends[::step] for ends in graph.edges)
+    short, usual, long = np.percentile(
+        np.hypot(*(layout[:, heads] - layout[:, tails])), [5, 50, 95]
+    )
+    room = np.ptp(layout, axis=1).prod()
+    return len(graph.piece_ends) == 1 and long < 2.5 * short and len(graph) * usual**2 > 0.8 * room
+
+
 def graph_layouts(graph: Graph, dimensions: tuple[int, ...]) -> list[np.ndarray]:
     """Return layouts in these dimensions whose distances are about the hops between vertices.
 

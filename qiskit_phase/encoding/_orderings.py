@@ -143,12 +143,13 @@ def _fewest_terms(
         ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
     if masks[ranked[0]] << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * len(graph.indices)):
         return candidates[min(ranked, key=masks.__getitem__)]
+    threads = thread_count(None) if bits > 15 else 1
     best, limit = ranked[0], np.iinfo(np.int64).max
     for k in ranked:
         # Cancellations do not make up for so many more masks.
         if (k and masks[k] > 4 * masks[ranked[0]] + 16) or min_terms(edges[k], bits).sum() > limit:
             continue
-        counts = make_plan(sort(candidates[k])).count_up_to(limit - (k != 0), thread_count(None))
+        counts = make_plan(sort(candidates[k])).count_up_to(limit - (k != 0), threads)
         if counts is not None:
             best, limit = k, int(counts.sum())
     return candidates[best]
