@@ -73,7 +73,7 @@ def experiment(shape, largest):
             problem = plain.reorder("separator")
             trees.append(paper.partition_tree(problem))
             runs[SEPARATOR].append(sweep(stream, problem))
-            if size <= min(10, largest - 10):
+            if size <= min(10, largest - 9):
                 runs[REFERENCE].append(sweep(reference, problem))
         if size >= 10:
             problem, ordering = timed(lambda plain=plain: plain.reorder("auto"))
@@ -148,12 +148,12 @@ def plot(results, path):
 def main():
     """Print the tables, and draw the plot."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--qubits", type=int, default=20, help="of the largest 2D mesh")
+    parser.add_argument("--qubits", type=int, default=19, help="of the largest 2D mesh")
     parser.add_argument("--plot", metavar="FILE", help="write the plot here")
     args = parser.parse_args()
     stream(laplacian("halfpipe_8"), "auto")  # Compile before timing.
     results = {
-        name: experiment(shape, args.qubits - 2 * (dimension == 3))
+        name: experiment(shape, args.qubits - (dimension == 3))
         for name, (shape, dimension, _) in MESHES.items()
     }
     worst, mean = ([f"{kind} delta", "eta", "region", "gamma"] for kind in ("worst", "mean"))

@@ -7,7 +7,9 @@ import argparse
 import multiprocessing
 import tempfile
 import threading
+from collections import deque
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +36,7 @@ def watched(function):
     return result, f"{seconds:.3g} s, {max(peaks) / 1e6:,.0f} MB"
 
 
-def check(problem, samples=200):
+def check(problem, samples=40):
     """Return the relative errors of Parseval's identity, and of some terms by the trace formula."""
     entries, rng = problem.embedded_matrix.tocoo(), np.random.default_rng(0)
     masks, size = entries.row ^ entries.col, entries.shape[0]
@@ -63,12 +65,13 @@ def measure(folder):
     )
     problem, costs["order"] = watched(lambda: plain.reorder("auto"))
     size, costs["summarize"] = watched(lambda: qp.summarize(problem))
-    kept, costs["truncate"] = watched(lambda: qp.truncate(problem, max_terms=10**6))
+    _, costs["truncate"] = watched(lambda: qp.truncate(problem, max_terms=10**6))
+    ways = qp.summarize, lambda given: deque(qp.iter_pauli_blocks(given), maxlen=0)
+    nanoseconds = [best_time(partial(way, problem)) / size.num_terms * 1e9 for way in ways]
     _, costs["save"] = watched(lambda: qp.save(problem, folder / "operator.parquet"))
-    nanoseconds = best_time(lambda: qp.summarize(problem)) / size.num_terms * 1e9
     on_disk = (folder / "operator.parquet").stat().st_size / size.num_terms
     stages = [size.num_qubits, len(problem.rhs), *(costs[stage] for stage in STAGES)]
-    terms = [size.num_masks, size.num_terms, nanoseconds, on_disk, len(kept.operator)]
+    terms = [size.num_masks, size.num_terms, *nanoseconds, on_disk]
     return stages, [size.num_qubits, *terms, *check(problem)]
 
 
@@ -85,7 +88,7 @@ def main():
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 rows.append(pool.submit(measure, folder).result())
     print_table(["n", "DoFs", *STAGES], (row[0] for row in rows))
-    header = ["n", "masks", "terms", "ns a term", "bytes a term, saved", "terms kept"]
+    header = ["n", "masks", "terms", "ns a term, summarised", "streamed", "bytes a term, saved"]
     print_table([*header, "Parseval error", "trace error"], (row[1] for row in rows))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from qiskit_phase._phase import transform_kernels
 from qiskit_phase._phase.blocks import Blocks, min_terms
+from qiskit_phase._phase.intrinsics import ROW, ROW_BITS
 from qiskit_phase._resources import map_on_threads
 
 DEFAULT_RTOL = 1e-12
@@ -16,6 +17,8 @@ DEFAULT_RTOL = 1e-12
 BATCH_TERMS = 1 << 17
 """Terms in one task: enough to hide the cost of handing it to a thread, and few enough to stay in
 the cache until they are read."""
+
+Measure = tuple[np.ndarray, np.ndarray]
 
 
 class Terms(NamedTuple):
@@ -85,11 +88,14 @@ class Plan:
                 job, block, kept.z[start:end], parts[start:end], work, sums
             )
 
-    def count(self, span: tuple[int, int]) -> np.ndarray:
-        """Return the number of terms in each of a run of blocks."""
+    def measure(self, span: tuple[int, int] | None = None) -> Measure:
+        """Return the number of terms and the 1-norm of each of a run of blocks, or of all."""
+        span = span or (0, len(self.blocks.masks))
         counts = np.empty(span[1] - span[0], dtype=np.int64)
-        transform_kernels.count(self._job(), *span, self._work(span), counts)
-        return counts
+        sums = np.zeros((len(counts), ROW))
+        transform_kernels.measure(self._job(), *span, self._work(span), counts, sums)
+        with np.errstate(over="ignore"):
+            return counts, sums.sum(axis=1)
 
     def count_up_to(self, limit: int, threads: int = 1) -> np.ndarray | None:
         """Return every block's number of terms, or ``None`` once the total must pass ``limit``."""
@@ -99,7 +105,8 @@ class Plan:
         if (total := counts.sum()) > limit:
             return None
         spans = self.blocks.spans(4 * BATCH_TERMS)
-        for span, found in zip(spans, map_on_threads(self.count, spans, threads), strict=True):
+        measures = map_on_threads(self.measure, spans, threads)
+        for span, (found, _) in zip(spans, measures, strict=True):
             total += found.sum() - counts[slice(*span)].sum()
             counts[slice(*span)] = found
             if total > limit:
@@ -140,4 +147,4 @@ def _cheapest_local_bits(pairs: np.ndarray, bits: np.ndarray) -> np.ndarray:
     less than the whole block. Stages narrower than the table's rows are slow, and never chosen.
     """
     even = bits - np.ceil(np.log2(pairs)).astype(np.int64)
-    return np.minimum(np.maximum(even, transform_kernels.ROW_BITS), bits)
+    return np.minimum(np.maximum(even, ROW_BITS), bits)

@@ -8,92 +8,26 @@ no test for negative ones, which would stop the loops from vectorising.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import int64, types, uint64
-from numba.extending import intrinsic
+from numba import int64, uint64
 
 from qiskit_phase._jit import kernel, subkernel
-
-ROW_BITS = 6
-"""Entries add signed rows in pieces of 2^6 values, read from a table."""
+from qiskit_phase._phase.intrinsics import (
+    LANES,
+    ROW,
+    ROW_BITS,
+    add_row,
+    popcount,
+    radix_2,
+    radix_4,
+    radix_8,
+    store_word,
+)
 
 TILE_BITS = 12
 """The first butterfly stages run on tiles of 2^12 values, which stay in the first-level cache."""
 
-_LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
-_ROW = 1 << ROW_BITS
-_SIGNS = (-1.0) ** np.bitwise_count(np.arange(_ROW)[:, None] & np.arange(_ROW)).ravel()
+_SIGNS = (-1.0) ** np.bitwise_count(np.arange(ROW)[:, None] & np.arange(ROW)).ravel()
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
-
-
-@intrinsic
-def _popcount(typing_context: Any, value: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(*args)
-
-
-@intrinsic
-def _store_word(typing_context: Any, array: Any, offset: Any, word: Any) -> Any:
-    """Write eight bytes at any offset of a byte array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        target = builder.bitcast(builder.gep(data, [args[1]]), args[2].type.as_pointer())
-        builder.store(args[2], target, align=1)
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64, types.uint64), generate
-
-
-def _lanes(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    """Return a pointer to eight floats of an array, as one vector."""
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
-    return builder.bitcast(first, _VECTOR.as_pointer())
-
-
-@intrinsic
-def _add_row(typing_context: Any, data: Any, at: Any, signs: Any, row: Any, value: Any) -> Any:
-    """``data[at : at + 64] += value * signs[row : row + 64]``, with no loop and no checks."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factor = ir.Constant(_VECTOR, None)
-        for lane in range(_LANES):
-            factor = builder.insert_element(factor, args[4], ir.IntType(32)(lane))
-        sums, terms = (
-            _lanes(context, builder, signature.args[k], *args[k : k + 2]) for k in (0, 2)
-        )
-        for k in map(ir.IntType(64), range(_ROW // _LANES)):
-            term = builder.fmul(factor, builder.load(builder.gep(terms, [k]), align=8))
-            target = builder.gep(sums, [k])
-            builder.store(builder.fadd(builder.load(target, align=8), term), target, align=8)
-        return context.get_dummy_value()
-
-    return types.void(data, types.int64, signs, types.int64, types.float64), generate
-
-
-def _vector_butterfly(stages: int) -> Any:
-    """Make the FWHT of the ``2^stages`` vectors at ``at``, ``at + step``, ..., in registers."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data, at, step = args
-        starts = (builder.add(at, builder.mul(step, step.type(k))) for k in range(1 << stages))
-        places = [_lanes(context, builder, signature.args[0], data, start) for start in starts]
-        values = [builder.load(place, align=8) for place in places]
-        for _ in range(stages):
-            pairs = list(zip(values[::2], values[1::2], strict=True))
-            values = [combine(*pair) for combine in (builder.fadd, builder.fsub) for pair in pairs]
-        for value, place in zip(values, places, strict=True):
-            builder.store(value, place, align=8)
-        return context.get_dummy_value()
-
-    @intrinsic
-    def butterfly(typing_context: Any, data: Any, at: Any, step: Any) -> Any:
-        return types.void(data, types.int64, types.int64), generate
-
-    return butterfly
-
-
-_radix_2, _radix_4, _radix_8 = map(_vector_butterfly, (1, 2, 3))
 
 
 @subkernel
@@ -101,20 +35,20 @@ def _butterflies(data: np.ndarray, first: int, last: int, low: int, high: int) -
     """Apply the FWHT stages of index bits ``low:high`` to ``data[first:last]``, three at a time."""
     while low < high:
         step = 1 << low
-        stages = 1 if step < _LANES else min(3, high - low)
+        stages = 1 if step < LANES else min(3, high - low)
         for base in range(first, last, step << stages):
-            if step < _LANES:
+            if step < LANES:
                 for k in range(base, base + step):
                     i, j = uint64(k), uint64(k + step)
                     data[i], data[j] = data[i] + data[j], data[i] - data[j]
                 continue
-            for at in range(base, base + step, _LANES):
+            for at in range(base, base + step, LANES):
                 if stages == 3:
-                    _radix_8(data, at, step)
+                    radix_8(data, at, step)
                 elif stages == 2:
-                    _radix_4(data, at, step)
+                    radix_4(data, at, step)
                 else:
-                    _radix_2(data, at, step)
+                    radix_2(data, at, step)
         low += stages
 
 
@@ -155,11 +89,11 @@ def _transform(job: Any, block: int, work: np.ndarray) -> int:
             address = index >> local << local
             row = (index & (width - 1)) << ROW_BITS
             if local == ROW_BITS:  # Most entries.
-                _add_row(data, address, signs, row, value)
+                add_row(data, address, signs, row, value)
             elif local > ROW_BITS:
-                for piece in range(0, 1 << local, _ROW):
-                    signed = -value if _popcount(piece & index) & 1 else value
-                    _add_row(data, address + piece, signs, row, signed)
+                for piece in range(0, 1 << local, ROW):
+                    signed = -value if popcount(piece & index) & 1 else value
+                    add_row(data, address + piece, signs, row, signed)
             else:
                 for k in range(width):
                     data[uint64(address + k)] += value * signs[uint64(row + k)]
@@ -182,7 +116,7 @@ def _emit_even(
     small = 0
     for k in range(length):
         spread = k + (k & above)
-        weight = _popcount(spread & mask)
+        weight = popcount(spread & mask)
         value = data[k]
         z[uint64(at + k)] = spread | (-(weight & 1) & pivot)
         out[uint64(at + k)] = -value if (weight + 1) & 2 else value
@@ -206,7 +140,7 @@ def _emit_all(
     pivot = mask & -mask
     below, above = pivot - 1, -pivot if mask else 0
     for string in range(size):
-        weight = _popcount(string & mask)
+        weight = popcount(string & mask)
         k = uint64((string & below) | (string >> 1 & above))
         sign = 1.0 - (weight & 2)
         real = work[weight & 1, k]
@@ -245,15 +179,30 @@ def terms(
 
 
 @kernel
-def count(job: Any, first: int, last: int, work: np.ndarray, counts: np.ndarray) -> None:
-    """Count the terms that ``terms`` would write for each of the blocks ``first:last``."""
+def measure(
+    job: Any, first: int, last: int, work: np.ndarray, counts: np.ndarray, sums: np.ndarray
+) -> None:
+    """Count the terms that ``terms`` would write for the blocks ``first:last``, and add them up.
+
+    Each block's absolute coefficients go to a row of ``sums``, in ``ROW`` partial sums, since one
+    sum alone could not be vectorised.
+    """
     cutoffs = job[6]
     for block in range(first, last):
         length, cutoff, found = _transform(job, block, work), cutoffs[block], 0
+        partial, width = sums[block - first], min(length, ROW)
         for parity in range(min(2, len(work))):
-            real, imaginary = work[parity], work[parity + 2 * (len(work) == 4)]
-            for k in range(length):
-                found += (abs(real[k]) > cutoff) | (abs(imaginary[k]) > cutoff)
+            real = work[parity]
+            if len(work) == 4:
+                imaginary = work[parity + 2]
+                for k in range(length):
+                    kept = max(abs(real[k]), abs(imaginary[k])) > cutoff
+                    real[k] = np.hypot(real[k], imaginary[k]) if kept else 0.0
+            for start in range(0, length, ROW):
+                for k in range(width):
+                    size = abs(real[uint64(start + k)])
+                    found += size > cutoff
+                    partial[k] += size if size > cutoff else 0.0
         counts[block - first] = found
 
 
@@ -272,7 +221,7 @@ def unpack(
     for block in range(len(masks)):
         mask, last = masks[block], ends[block]
         for term in range(first, last):
-            phases[uint64(term)] = _popcount(mask & z[uint64(term)]) & 3
+            phases[uint64(term)] = popcount(mask & z[uint64(term)]) & 3
         if num_qubits < 8:
             for term in range(first, last):
                 for qubit in range(num_qubits):
@@ -287,8 +236,8 @@ def unpack(
                     x_word = _BITS[uint64(mask >> low & 255)]
                     for term in range(start, min(start + 256, last)):
                         z_word = _BITS[uint64(z[uint64(term)] >> low & 255)]
-                        _store_word(x_bits, term * num_qubits + low, x_word)
-                        _store_word(z_bits, term * num_qubits + low, z_word)
+                        store_word(x_bits, term * num_qubits + low, x_word)
+                        store_word(z_bits, term * num_qubits + low, z_word)
         first = last
 
 
@@ -309,7 +258,7 @@ def add_residual(
         for k in range(1 << bits):
             data[k] = 0.0
         for term in range(len(z)):
-            weight = _popcount(z[term] & mask)
+            weight = popcount(z[term] & mask)
             if weight & 1 == channel & 1:
                 index = (z[term] & below) | (z[term] >> 1 & ~below)
                 data[uint64(index)] = (1.0 - (weight & 2)) * kept[term, channel >> 1]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from qiskit_phase import _atomic, _checks
-from qiskit_phase._phase.plan import DEFAULT_RTOL, Plan
+from qiskit_phase._phase.plan import DEFAULT_RTOL, Measure, Plan
 from qiskit_phase.assembly import _format
 from qiskit_phase.assembly._format import Columns
 from qiskit_phase.assembly._source import ProblemOrMatrix, plan_for
-from qiskit_phase.assembly._summary import Measure, Summary, measure, summary_of
+from qiskit_phase.assembly._summary import Summary, summary_of
 from qiskit_phase.assembly._tasks import TASK_TERMS, Workers
 from qiskit_phase.problem import Problem
 
@@ -161,7 +161,7 @@ def _prepare(plan: Plan) -> _Batch:
     """Transform a run of blocks, and return its row groups with their checksums."""
     terms = plan.terms((0, len(plan.blocks.masks)))
     groups = [(columns, _format.checksum(columns)) for columns in _format.row_groups(terms)]
-    return measure(terms), groups
+    return plan.measure(), groups
 
 
 def _terms_writer(sink: Any, plan: Plan) -> Any:

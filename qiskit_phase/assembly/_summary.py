@@ -7,12 +7,10 @@ from itertools import chain
 
 import numpy as np
 
-from qiskit_phase._phase.plan import DEFAULT_RTOL, Plan, Terms
+from qiskit_phase._phase.plan import DEFAULT_RTOL, Measure, Plan
 from qiskit_phase.assembly._operator import term_bytes
 from qiskit_phase.assembly._source import ProblemOrMatrix, as_source, plan_for
 from qiskit_phase.assembly._tasks import Workers
-
-Measure = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def summarize(
     max_in_flight: int = 16,
     progress: bool = False,
 ) -> Summary:
-    """Stream every term, and return their number and 1-norm.
+    """Transform every block, and return the terms' number and 1-norm.
 
     Args:
         problem: A problem or a bare matrix, as for :func:`~qiskit_phase.to_sparse_pauli_op`.
@@ -88,26 +86,15 @@ def summarize(
     """
     workers = Workers(threads, executor, max_in_flight, progress)
     plan = plan_for(problem, rtol, "auto")
-    results = workers.map(_measure_batches, workers.split(plan), "Converting")
-    return summary_of(plan, [row for result in results for row in result])
-
-
-def measure(terms: Terms) -> Measure:
-    """Return the number of terms and the 1-norm of each block that has terms."""
-    counts = np.diff(terms.ends, prepend=0)
-    starts = (terms.ends - counts)[counts > 0]
-    return counts[counts > 0], np.add.reduceat(np.abs(terms.coefficients), starts)
+    return summary_of(plan, list(workers.map(Plan.measure, workers.split(plan), "Converting")))
 
 
 def summary_of(plan: Plan, measures: list[Measure]) -> Summary:
     """Add measures up. The 1-norm is rounded once, so it is the same however they were batched."""
-    masks, terms = sum(len(m[0]) for m in measures), sum(int(m[0].sum()) for m in measures)
+    masks = sum(int(np.count_nonzero(counts)) for counts, _ in measures)
+    terms = sum(int(counts.sum()) for counts, _ in measures)
     try:
-        one_norm = math.fsum(chain.from_iterable(m[1].tolist() for m in measures))
+        one_norm = math.fsum(chain.from_iterable(norms.tolist() for _, norms in measures))
     except OverflowError:
         one_norm = math.inf
     return Summary(plan.blocks.num_qubits, masks, terms, one_norm)
-
-
-def _measure_batches(plan: Plan) -> list[Measure]:
-    return [measure(terms) for terms in plan.batches()]

@@ -67,7 +67,7 @@ def test_sort_by_mask(matrix, seed):
 
 @pytest.mark.parametrize("num_qubits", [7, 12, 13, 14, 15, 16])
 @pytest.mark.parametrize("symmetric", [False, True])
-def test_terms_and_count_across_tiles(num_qubits, symmetric):
+def test_terms_and_measure_across_tiles(num_qubits, symmetric):
     rng, size = np.random.default_rng(num_qubits), 1 << num_qubits
     rows = rng.integers(size, size=120)
     columns = rows ^ rng.choice([0, 1, 24, size // 2, size - 1], size=120)
@@ -76,7 +76,9 @@ def test_terms_and_count_across_tiles(num_qubits, symmetric):
     for depth in (None, 0, num_qubits):
         plan = plan_of(matrix, transition_depth=depth)
         terms = plan.terms((0, 5))
-        np.testing.assert_array_equal(np.cumsum(plan.count((0, 5))), terms.ends)
+        counts, norms = plan.measure()
+        np.testing.assert_array_equal(np.cumsum(counts), terms.ends)
+        assert_close(norms, np.add.reduceat(np.abs(terms.coefficients), terms.ends - counts))
         pieces = (np.split(column, terms.ends[:-1]) for column in terms[2:])
         for x, z, coefficients in zip(terms.masks, *pieces, strict=True):
             block = np.zeros(size, dtype=complex)

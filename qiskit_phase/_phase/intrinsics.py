@@ -1,0 +1,86 @@
+"""Single operations that Numba has no word for, or would not turn into vector instructions.
+
+Numba's cache does not see a change here: after one, save ``transform_kernels.py`` again too.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+ROW_BITS = 6
+"""Entries add signed rows in pieces of 2^6 values, read from a table."""
+
+ROW = 1 << ROW_BITS
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+@intrinsic
+def popcount(typing_context: Any, value: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(*args)
+
+
+@intrinsic
+def store_word(typing_context: Any, array: Any, offset: Any, word: Any) -> Any:
+    """Write eight bytes at any offset of a byte array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        target = builder.bitcast(builder.gep(data, [args[1]]), args[2].type.as_pointer())
+        builder.store(args[2], target, align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.uint64), generate
+
+
+def _lanes(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Return a pointer to eight floats of an array, as one vector."""
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+@intrinsic
+def add_row(typing_context: Any, data: Any, at: Any, signs: Any, row: Any, value: Any) -> Any:
+    """``data[at : at + 64] += value * signs[row : row + 64]``, with no loop and no checks."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factor = ir.Constant(_VECTOR, None)
+        for lane in range(LANES):
+            factor = builder.insert_element(factor, args[4], ir.IntType(32)(lane))
+        sums, terms = (
+            _lanes(context, builder, signature.args[k], *args[k : k + 2]) for k in (0, 2)
+        )
+        for k in map(ir.IntType(64), range(ROW // LANES)):
+            term = builder.fmul(factor, builder.load(builder.gep(terms, [k]), align=8))
+            target = builder.gep(sums, [k])
+            builder.store(builder.fadd(builder.load(target, align=8), term), target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(data, types.int64, signs, types.int64, types.float64), generate
+
+
+def _vector_butterfly(stages: int) -> Any:
+    """Make the FWHT of the ``2^stages`` vectors at ``at``, ``at + step``, ..., in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, at, step = args
+        starts = (builder.add(at, builder.mul(step, step.type(k))) for k in range(1 << stages))
+        places = [_lanes(context, builder, signature.args[0], data, start) for start in starts]
+        values = [builder.load(place, align=8) for place in places]
+        for _ in range(stages):
+            pairs = list(zip(values[::2], values[1::2], strict=True))
+            values = [combine(*pair) for combine in (builder.fadd, builder.fsub) for pair in pairs]
+        for value, place in zip(values, places, strict=True):
+            builder.store(value, place, align=8)
+        return context.get_dummy_value()
+
+    @intrinsic
+    def butterfly(typing_context: Any, data: Any, at: Any, step: Any) -> Any:
+        return types.void(data, types.int64, types.int64), generate
+
+    return butterfly
+
+
+radix_2, radix_4, radix_8 = map(_vector_butterfly, (1, 2, 3))
