@@ -92,7 +92,10 @@ def slopes(runs):
 
 
 def imbalance_rows(results):
-    """Yield delta, eta, the region and the predicted exponent: at worst, and on average."""
+    """Yield delta, eta, the region and the predicted exponent: at worst, and on average.
+
+    The last value is the exponent at which the first two cuts grow with the number of elements.
+    """
     for name, (_, trees) in results.items():
         shares = np.concatenate([shares for tree in trees for shares in tree.imbalances])
         row = [name]
@@ -100,7 +103,8 @@ def imbalance_rows(results):
             eta, gamma = -np.log2(delta), paper.scaling_exponent(delta, MESHES[name][1])
             region = "I" if eta > 0.5 else "III" if eta < 0.5 else "II"
             row += [f"{delta:.3f}", f"{eta:.3f}", region, f"{gamma:.2f}"]
-        yield row
+        counts = [(len(tree.element_depths), tree.cut_counts[:2].sum()) for tree in trees[3:]]
+        yield [*row, f"{np.polyfit(*np.log(counts).T, 1)[0]:.2f}"]
 
 
 def exponent_rows(results):
@@ -129,7 +133,7 @@ def plot(results, path):
     """Draw log2(T / n) against n for each mesh."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
     panels = figure.subplots(1, len(results), sharey=True)
     for ax, (name, (runs, _)) in zip(panels, results.items(), strict=True):
         for method, own in runs.items():
@@ -141,7 +145,7 @@ def plot(results, path):
         ax.set(title=f"Mesh {name}", xlabel="qubits, n", xticks=range(4, 22, 4))
         ax.grid(alpha=0.3)
     panels[0].set_ylabel("log2(seconds / n)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=100)
 
 
@@ -157,7 +161,7 @@ def main():
         for name, (shape, dimension, _) in MESHES.items()
     }
     worst, mean = ([f"{kind} delta", "eta", "region", "gamma"] for kind in ("worst", "mean"))
-    print_table(["mesh", *worst, *mean], imbalance_rows(results))
+    print_table(["mesh", *worst, *mean, "growth of cuts"], imbalance_rows(results))
     fits = ["time", "terms", "time, n >= 14", "terms, n >= 14", "paper"]
     print_table(["mesh", "method", "n", *fits], exponent_rows(results))
     print_table(["mesh", "method", "n", "best depth", "n / (d + 1)"], depth_rows(results))
