@@ -24,10 +24,11 @@ tutorials: $(VENV)/.group-test
 	$(BIN)/python test/notebooks.py tutorials/*.ipynb
 
 # The tests, with each direct dependency at the oldest version that pyproject.toml allows.
-test-oldest: $(VENV)/.pip
-	$(BIN)/pip install --quiet uv
-	$(BIN)/uv venv --clear --python $(PYTHON) $(VENV)-oldest
-	$(BIN)/uv pip install --python $(VENV)-oldest --resolution lowest-direct -e '.[all]' --group test
+test-oldest:
+	$(MAKE) VENV=$(VENV)-oldest $(VENV)-oldest/.pip
+	grep -oE '"[A-Za-z][-A-Za-z0-9]*>=[0-9.]+' pyproject.toml | sed -e '/setuptools/d; s/"//; s/>=/==/' \
+		> $(VENV)-oldest/constraints.txt
+	$(VENV)-oldest/bin/pip install --quiet -e '.[all]' --group test -c $(VENV)-oldest/constraints.txt
 	$(VENV)-oldest/bin/pytest -n 2
 
 # MESHES=FOLDER runs on your own meshes.

@@ -29,8 +29,11 @@ def sphere_separator(
     # Cut edges for each point of the smaller side; the count alone would favour a sliver.
     quality = (cut + 1) / np.maximum(len(points) - larger, 0.5)
     # A true centre point leaves no side more than (d + 1) / (d + 2) of the points.
-    most = min(most, len(points) * (points.shape[1] + 1) // (points.shape[1] + 2))
-    return values[np.lexsort([quality, np.maximum(larger, most)])[0]]
+    fair = len(points) * (points.shape[1] + 1) // (points.shape[1] + 2)
+    best = np.lexsort([quality, np.maximum(larger, min(most, fair))])[0]
+    if larger[best] > fair:  # Many points coincide, and no sphere can part them.
+        return values[best].argsort(kind="stable").argsort() - len(points) // 2
+    return values[best]
 
 
 def stereographic_lift(points: np.ndarray) -> np.ndarray:

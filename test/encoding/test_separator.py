@@ -44,6 +44,11 @@ def test_spheres_are_seeded_balanced_and_cut_few_elements(mesh):
     assert paper.partition_tree(capped).worst_imbalance <= 0.52
 
 
+def test_nodes_that_no_sphere_can_part_are_halved():
+    everything_coupled = np.ones((64, 64)) - np.eye(64)
+    assert Problem.from_matrix(everything_coupled, ordering="separator").encoding.num_qubits <= 8
+
+
 def test_a_nodes_components_share_a_leaf():
     options = {"young": 1.0, "poisson_ratio": 0.3, "dirichlet": None}
     encoding = qp.elasticity(
