@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +111,9 @@ def _write_file(
     embedded = pa.BufferOutputStream()
     _write_dofs(embedded, dofs, {})
     with pa.OSFile(str(path), "wb") as sink, _terms_writer(sink, plan) as writer:
-        batches = workers.map(_prepare, workers.split(plan), "Saving")
-        measures, groups = _write_terms(writer, batches)
+        # If the write fails, the bar goes before the error is shown.
+        with closing(workers.map(_prepare, workers.split(plan), "Saving")) as batches:
+            measures, groups = _write_terms(writer, batches)
         writer.add_key_value_metadata(
             _format.header_metadata(header | {"shards": [groups]})
             | {_format.DOFS_KEY: base64.b64encode(embedded.getvalue()).decode()}

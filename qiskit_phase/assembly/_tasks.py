@@ -1,6 +1,6 @@
 """Run a function over batches of masks: on this process's threads, or on an executor."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TypeVar
@@ -44,7 +44,7 @@ class Workers:
 
     def map(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Yield ``function(task)`` for each task in turn."""
         if self.executor is None:
             results = map_on_threads(function, tasks, thread_count(self.threads))

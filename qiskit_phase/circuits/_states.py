@@ -51,7 +51,7 @@ def load_state(load: Problem | ArrayLike) -> LoadState:
         values, encoding = load_of(load), load.encoding
         addresses, num_qubits = encoding.addresses, encoding.num_qubits
     else:
-        values = _checks.vector(load, "The load", max(1, *np.shape(load), 1))
+        values = _checks.vector(load, "The load", max((1, *np.shape(load))))
         addresses, num_qubits = np.arange(len(values)), _checks.qubits_for(len(values))
     used = np.flatnonzero(values)
     if not used.size:
