@@ -163,6 +163,7 @@ def _prepare(plan: Plan) -> _Batch:
     """Transform a run of blocks, and return its row groups with their checksums."""
     terms = plan.terms((0, len(plan.blocks.masks)))
     groups = [(columns, _format.checksum(columns)) for columns in _format.row_groups(terms)]
+    # A second transform costs little beside the write, and gives summarize's 1-norm to the bit.
     return plan.measure(), groups
 
 

@@ -39,7 +39,7 @@ def _run(args: argparse.Namespace) -> None:
     check_plot(args)
     with _workers(args) as options:
         start = time.perf_counter()
-        problem, mesh = load_input(args)[:2]
+        problem, mesh = load_input(args)
         if args.output is None:
             summary = summarize(problem, **options)
         else:

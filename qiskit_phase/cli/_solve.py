@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import meshio
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import spsolve
@@ -16,7 +15,6 @@ from qiskit_phase.cli._plot import add_plot_option, check_plot, plot_result
 from qiskit_phase.cli._report import Row, add_json_option, report
 from qiskit_phase.fem import Mesh
 from qiskit_phase.fem._read_matrix import is_matrix_file
-from qiskit_phase.fem._read_mesh import as_mesh
 
 _DETAILS = {
     "cost_name": "cost",
@@ -58,7 +56,7 @@ def _run(args: argparse.Namespace) -> int:
     target = _checked_output(args)
     check_plot(args)
 
-    problem, mesh = load_input(args)[:2]
+    problem, mesh = load_input(args)
     if problem.rhs is None:
         raise ValueError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
     start = time.perf_counter()
@@ -81,13 +79,11 @@ def _run(args: argparse.Namespace) -> int:
         ("converged", "converged", result.converged),
         ("seconds", "time (s)", round(seconds, 3)),
     ]
-    if mesh is not None:
-        mesh = as_mesh(mesh, args.order)
-        if target is not None:
-            fields = {"solution": result.field, "classical": problem.expand(exact)}
-            with _atomic.staged(target, args.overwrite) as stage:
-                _write_vtu(stage, mesh, fields)
-            rows.append(("output", "saved to", args.output))
+    if mesh is not None and target is not None:
+        fields = {"solution": result.field, "classical": problem.expand(exact)}
+        with _atomic.staged(target, args.overwrite) as stage:
+            _write_vtu(stage, mesh, fields)
+        rows.append(("output", "saved to", args.output))
     plot_result(args, problem, mesh, result)
     report(rows, args.json)
     return 0 if result.converged else 1
@@ -113,6 +109,7 @@ def _relative_error(found: np.ndarray, exact: np.ndarray) -> float:
 
 def _write_vtu(path: Path, mesh: Mesh, fields: dict[str, np.ndarray]) -> None:
     """Write the fields and their difference. ParaView wants points and vectors in 3D."""
+    import meshio
 
     def in_space(values: np.ndarray) -> np.ndarray:
         return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))

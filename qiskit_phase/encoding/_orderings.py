@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,14 +19,10 @@ from qiskit_phase.encoding._graph import Graph
 from qiskit_phase.encoding._nodes import Nodes, find_nodes, single_nodes
 from qiskit_phase.encoding._separator import SeparatorOrdering, separator_encoding
 
-NAMES = ("auto", "natural", "lattice", "optimized", "separator")
+_Name = Literal["auto", "natural", "lattice", "optimized", "separator"]
+NAMES = get_args(_Name)
 
-Ordering = (
-    Literal["auto", "natural", "lattice", "optimized", "separator"]
-    | SeparatorOrdering
-    | Encoding
-    | ArrayLike
-)
+Ordering = _Name | SeparatorOrdering | Encoding | ArrayLike
 
 _COUNTED, _COUNTED_TERMS = 8, 1 << 29
 """The candidates with the fewest masks have their terms counted: this many, or this much work."""

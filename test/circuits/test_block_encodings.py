@@ -11,6 +11,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_sta
 from qiskit_aer import AerSimulator
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
+from support import padded
 
 import qiskit_phase as qp
 from qiskit_phase import paper
@@ -41,10 +42,6 @@ def aer_block(circuit, num_qubits):
 
 def assert_close(found, expected, tolerance=1e-11):
     assert np.abs(found - expected).max() <= tolerance * np.abs(expected).max()
-
-
-def padded(matrix):
-    return np.pad(matrix, (0, max(2, 1 << (len(matrix) - 1).bit_length()) - len(matrix)))
 
 
 def laplacian(mesh):
