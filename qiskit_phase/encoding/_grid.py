@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, combinations_with_replacement, permutations, product
+from itertools import permutations, product
 
 import numpy as np
 
 from qiskit_phase.encoding import _layout
 from qiskit_phase.encoding._graph import Graph
+from qiskit_phase.encoding._stencil import rows_by_stencil
 
 
 def find_grid(graph: Graph, points: np.ndarray | None) -> np.ndarray | None:
@@ -23,7 +24,7 @@ def find_grid(graph: Graph, points: np.ndarray | None) -> np.ndarray | None:
                 return rows
             # Only if no frame shows a whole one: a whole grid turned by 45 degrees has holes.
             holed = rows if holed is None else holed
-    whole = _rows_by_graph(graph)
+    whole = rows_by_stencil(graph)
     return holed if whole is None else whole
 
 
@@ -83,56 +84,6 @@ def _rows_by_position(layout: np.ndarray) -> np.ndarray | None:
             if rows is not None:
                 return rows
     return None
-
-
-def _rows_by_graph(graph: Graph) -> np.ndarray | None:
-    if len(graph.piece_ends) > 1:
-        return None
-    inner = np.count_nonzero(graph.degrees == graph.degrees.max())
-    for shape in _shapes(len(graph), int(inner)):
-        for rows in _from_sides(graph, shape):
-            heads, tails = graph.edges
-            if all(np.abs(row[heads] - row[tails]).max() == 1 for row in rows):
-                return _checked(list(rows))
-    return None
-
-
-def _shapes(size: int, inner: int) -> list[tuple[int, ...]]:
-    """Return the 2D and 3D grids of ``size`` vertices, ``inner`` of them off the boundary."""
-    small = np.arange(3, math.isqrt(size) + 1)
-    divisors = small[size % small == 0].tolist()
-    shapes = [(a, size // a) for a in divisors] + [
-        (a, b, size // (a * b))
-        for a, b in combinations_with_replacement(divisors, 2)
-        if size % (a * b) == 0 and a * b * b <= size
-    ]
-    return [shape for shape in shapes if math.prod(m - 2 for m in shape) == inner]
-
-
-def _from_sides(graph: Graph, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
-    """Walk the sides from a corner: the distances from them give the rows.
-
-    That holds for any 2D stencil, and for the seven-point one in 3D.
-    """
-    corner = int(graph.degrees.argmin())
-    sides = [_walk(graph, corner, int(first)) for first in graph.neighbours(corner)[:3]]
-    for chosen in combinations(sides, len(shape)):
-        if tuple(sorted(map(len, chosen))) == shape:
-            hops = np.array([graph.hops(side) for side in chosen])
-            yield hops if len(shape) == 2 else hops.sum(axis=0) // 2 - hops
-
-
-def _walk(graph: Graph, corner: int, first: int) -> list[int]:
-    """Follow the vertices of least degree, for as long as they are like the first."""
-    side, seen = [corner, first], {corner, first}
-    while graph.degrees[side[-1]] == graph.degrees[first]:
-        behind = set(graph.neighbours(side[-2]).tolist())
-        ahead = set(graph.neighbours(side[-1]).tolist()) - behind - seen
-        if not ahead:
-            break
-        side.append(min(sorted(ahead), key=lambda vertex: graph.degrees[vertex]))
-        seen.add(side[-1])
-    return side
 
 
 def _checked(axes: list[np.ndarray]) -> np.ndarray | None:

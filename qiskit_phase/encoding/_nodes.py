@@ -60,11 +60,25 @@ def find_nodes(pattern: sparse.csr_array, coordinates: np.ndarray | None) -> Nod
     labels = (np.arange(size) - np.repeat(starts, sizes)) % usual
     groups, dof_labels = np.empty((2, size), dtype=np.int64)
     groups[order], dof_labels[order] = np.cumsum(labels == 0) - 1, labels
+    places = None if coordinates is None else coordinates[order[labels == 0]]
+    return _joined(pattern, groups, dof_labels, places)
+
+
+def interleaved_nodes(pattern: sparse.csr_array, components: int) -> Nodes:
+    """Group each run of so many DoFs, which is how most programs number a vector field."""
+    groups, labels = np.divmod(np.arange(pattern.shape[0]), components)
+    return _joined(pattern, groups, labels, None)
+
+
+def _joined(
+    pattern: sparse.csr_array, groups: np.ndarray, labels: np.ndarray, places: np.ndarray | None
+) -> Nodes:
+    size = len(groups)
     member = sparse.csr_array((np.ones(size, dtype=bool), groups, np.arange(size + 1)))
     joined = sparse.csr_array(member.T @ pattern.astype(bool) @ member)
     joined.sort_indices()
-    nodes = single_nodes(joined, None if coordinates is None else coordinates[order[labels == 0]])
-    return Nodes(nodes.graph, nodes.points, nodes.vertices[groups], dof_labels)
+    nodes = single_nodes(joined, places)
+    return Nodes(nodes.graph, nodes.points, nodes.vertices[groups], labels)
 
 
 def place_marks(coordinates: np.ndarray) -> np.ndarray:

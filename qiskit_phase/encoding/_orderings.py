@@ -1,6 +1,6 @@
 """The named orderings: gather candidates, and keep the one with the fewest terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Literal, get_args
 
@@ -16,7 +16,7 @@ from qiskit_phase._resources import keep_heap_warm, thread_count
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._graph import Graph
-from qiskit_phase.encoding._nodes import Nodes, find_nodes, single_nodes
+from qiskit_phase.encoding._nodes import Nodes, find_nodes, interleaved_nodes, single_nodes
 from qiskit_phase.encoding._separator import SeparatorOrdering, separator_encoding
 
 _Name = Literal["auto", "natural", "lattice", "optimized", "separator"]
@@ -62,7 +62,7 @@ def choose_encoding(
     bits = _checks.qubits_for(size)
     nodes = find_nodes(pattern, coordinates)
     dofs = single_nodes(pattern, coordinates) if nodes.label_bits else nodes
-    candidates = _regular(nodes, bits)
+    candidates = _regular(pattern, nodes, bits)
     if len(nodes.graph) << nodes.label_bits > 1 << bits:
         nodes = dofs  # Three components would need the room of four.
     if len(nodes.graph.indices):
@@ -87,11 +87,24 @@ def _explicit(ordering: Encoding | ArrayLike, size: int) -> Encoding:
     return encoding
 
 
-def _regular(nodes: Nodes, bits: int) -> list[np.ndarray]:
+def _regular(pattern: sparse.csr_array, nodes: Nodes, bits: int) -> list[np.ndarray]:
     """Return the orders whose terms may cancel: a grid's, and breadth first, which suits a line."""
-    orders = [np.arange(len(nodes.graph))]
-    if (rows := _grid.find_grid(nodes.graph, nodes.points)) is not None:
-        orders += _grid.grid_keys(rows, bits - nodes.label_bits)
+    grids = _on_grid(nodes, bits)
+    if not grids and nodes.points is None and not nodes.label_bits:
+        # On a grid, each component loses other entries, so their neighbours do not show a node.
+        for components in (k for k in (2, 3) if pattern.shape[0] % k == 0):
+            grids += _on_grid(interleaved_nodes(pattern, components), bits)
+    return _addresses(nodes, [np.arange(len(nodes.graph))], bits) + grids
+
+
+def _on_grid(nodes: Nodes, bits: int) -> list[np.ndarray]:
+    if (rows := _grid.find_grid(nodes.graph, nodes.points)) is None:
+        return []
+    return _addresses(nodes, _grid.grid_keys(rows, bits - nodes.label_bits), bits)
+
+
+def _addresses(nodes: Nodes, orders: Iterable[np.ndarray], bits: int) -> list[np.ndarray]:
+    """Turn keys of the nodes into addresses of the DoFs: with gaps if they fit, and without."""
     candidates = []
     for keys in map(nodes.dof_keys, orders):
         if keys.max() < 1 << bits:

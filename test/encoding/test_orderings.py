@@ -99,14 +99,31 @@ def test_solid():
         (skfem.MeshTri, (24, 20)),
         (skfem.MeshTet, (8, 16, 8)),
         (skfem.MeshHex, (10, 6, 18)),
+        (skfem.MeshHex, (8, 8, 8)),
     ],
 )
 def test_grid_keeps_its_cancellations_in_any_order(kind, shape, dirichlet):
     mesh = kind.init_tensor(*(np.linspace(0, 1, size) for size in shape))
     in_rows = qp.poisson(mesh, dirichlet=dirichlet, ordering="natural")
     assert terms(scrambled(in_rows, 1)) <= terms(in_rows)
-    if kind is not skfem.MeshHex:
-        assert terms(scrambled(in_rows, 1, coordinates=False)) <= terms(in_rows)
+    assert terms(scrambled(in_rows, 1, coordinates=False)) <= terms(in_rows)
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape"),
+    [
+        (skfem.MeshQuad, (16, 32)),
+        (skfem.MeshTri, (16, 16)),
+        (skfem.MeshHex, (8, 4, 8)),
+        (skfem.MeshTet, (8, 8, 4)),
+    ],
+)
+def test_vector_field_on_a_grid_needs_no_coordinates(kind, shape):
+    mesh = kind.init_tensor(*(np.arange(float(size)) for size in shape))
+    problem = qp.elasticity(mesh, young=1.0, poisson_ratio=0.3, dirichlet=None)
+    by_node = np.arange(len(problem.free_dofs)).reshape(-1, len(shape))
+    order = np.random.default_rng(0).permutation(by_node).ravel()
+    assert terms(Problem.from_matrix(problem.matrix[order][:, order])) <= terms(problem)
 
 
 @pytest.mark.parametrize(("mesh", "ratio"), [(paper.plate, 2.2), (paper.cracked_plate, 2.3)])
