@@ -8,8 +8,8 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase._resources import TooLargeError, require_memory
+from qiskit_phase.circuits._matrix import embedded_matrix, is_hermitian
 from qiskit_phase.circuits._paulis import OperatorLike, checked_terms, to_masks
-from qiskit_phase.circuits._row_sum import embedded_matrix, is_hermitian
 from qiskit_phase.circuits._steps import Flip
 from qiskit_phase.circuits._walsh import MAX_TABLE_BITS, walsh_transform
 

@@ -4,17 +4,12 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from qiskit_phase import _checks
-from qiskit_phase._phase.plan import DEFAULT_RTOL
-from qiskit_phase._resources import require_memory
-from qiskit_phase.assembly._source import ProblemOrMatrix, as_source
+from qiskit_phase.assembly._source import ProblemOrMatrix
 from qiskit_phase.circuits._block_encoding import BlockEncoding, checked_alpha
+from qiskit_phase.circuits._matrix import embedded_matrix, is_hermitian
 from qiskit_phase.circuits._paulis import chosen_string, phases, string_phases, to_bits
 from qiskit_phase.circuits._states import preparation
 from qiskit_phase.circuits._steps import Conjugation, Step
-from qiskit_phase.problem import Problem
-
-_BYTES_PER_ENTRY = 400
 
 
 def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
@@ -54,24 +49,6 @@ def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
     matrix.data /= alpha
     steps, num_ancillas = (_hermitian_steps if hermitian else _general_steps)(matrix)
     return BlockEncoding(alpha, _num_qubits(matrix), num_ancillas, hermitian, steps)
-
-
-def embedded_matrix(problem: ProblemOrMatrix) -> sparse.csr_array:
-    """Return a new copy of the 2^n x 2^n matrix that a problem or a bare matrix stands for."""
-    source = as_source(problem, DEFAULT_RTOL)
-    size = 1 << source.num_qubits
-    what = f"A circuit for a matrix on {source.num_qubits} qubits"
-    require_memory(_BYTES_PER_ENTRY * (2 * size + source.matrix.nnz), what, "Use a smaller one.")
-    if isinstance(problem, Problem):
-        return _checks.csr(problem.embedded_matrix)
-    entries = source.matrix.tocoo()
-    coords = tuple(source.addresses[index] for index in entries.coords)
-    return sparse.csr_array((entries.data, coords), shape=(size, size))
-
-
-def is_hermitian(matrix: sparse.csr_array) -> bool:
-    """Tell whether a matrix is exactly Hermitian."""
-    return not (matrix != matrix.conj().T).nnz
 
 
 def _num_qubits(matrix: sparse.csr_array) -> int:

@@ -12,7 +12,7 @@ from scipy import fft
 from qiskit_phase._resources import TooLargeError
 from qiskit_phase.assembly._source import ProblemOrMatrix
 from qiskit_phase.circuits import _steps, block_encoding, load_state
-from qiskit_phase.circuits._row_sum import is_hermitian
+from qiskit_phase.circuits._matrix import is_hermitian
 from qiskit_phase.circuits._walsh import Table
 from qiskit_phase.solvers import _polynomial
 from qiskit_phase.solvers._inversion import REMEDY, SMALLER, Inversion, InversionSolver

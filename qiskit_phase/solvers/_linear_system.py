@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from qiskit_phase import _checks
 from qiskit_phase._resources import TooLargeError
 from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.circuits._row_sum import embedded_matrix, is_hermitian
+from qiskit_phase.circuits._matrix import embedded_matrix, is_hermitian
 from qiskit_phase.circuits._states import load_of
 from qiskit_phase.problem import Problem
 
