@@ -57,10 +57,6 @@ class Graph:
         once = np.flatnonzero(heads < self.indices)
         return heads[once], self.indices[once].astype(np.intp)
 
-    def neighbours(self, vertex: int) -> np.ndarray:
-        """Return the neighbours of one vertex."""
-        return self.indices[self.indptr[vertex] : self.indptr[vertex + 1]]
-
     def hops(self, sources: ArrayLike) -> np.ndarray:
         """Return each vertex's distance from the nearest source, or -1 in other pieces."""
         start = np.unique(sources)

@@ -28,8 +28,8 @@ def graph_and_adjacency(pattern):
 def test_level_order_renumber_and_spread(pattern):
     graph, adjacency = graph_and_adjacency(pattern)
     assert sorted(graph.order) == list(range(len(pattern)))
-    for vertex, row in enumerate(adjacency):
-        assert sorted(graph.neighbours(vertex)) == np.flatnonzero(row).tolist()
+    for neighbours, row in zip(np.split(graph.indices, graph.indptr[1:-1]), adjacency, strict=True):
+        assert sorted(neighbours) == np.flatnonzero(row).tolist()
     distances = csgraph.shortest_path(sparse.csr_array(adjacency), unweighted=True)
     nearest = distances[[0, -1]].min(axis=0)
     assert (
