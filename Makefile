@@ -15,6 +15,7 @@ lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.group-docs
 	$(BIN)/sphinx-build -W --keep-going -E -q docs build/html

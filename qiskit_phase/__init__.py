@@ -25,7 +25,9 @@ from qiskit_phase.assembly import (
 )
 from qiskit_phase.circuits import block_encoding, lcu_block_encoding
 from qiskit_phase.encoding import Encoding, SeparatorOrdering
-from qiskit_phase.fem import Mesh, elasticity, poisson, read_array, read_matrix, read_mesh
+from qiskit_phase.fem import elasticity, poisson
+from qiskit_phase.io import read_array, read_matrix, read_mesh
+from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
 
 __version__ = "0.1.0"

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["mesh_fixtures"]
+
 # Seeded, and with no deadline: the first example may compile a kernel.
 settings.register_profile(
     "seeded",

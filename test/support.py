@@ -17,7 +17,9 @@ def random_matrix(size, kind, density=1.0, seed=0):
     matrix = rng.normal(size=(size, size))
     if kind in ("complex", "hermitian", "complex symmetric"):
         matrix = matrix + 1j * rng.normal(size=(size, size))
-    matrix = matrix * (rng.random((size, size)) < density)
+    kept = rng.random((size, size)) < density
+    kept[tuple(rng.integers(size, size=2))] |= density > 0
+    matrix = matrix * kept
     mirror = {"symmetric": 1, "complex symmetric": 1, "antisymmetric": -1}.get(kind, 0) * matrix.T
     return matrix + (matrix.conj().T if kind == "hermitian" else mirror)
 

@@ -7,7 +7,8 @@ import pytest
 from support import run_python
 
 import qiskit_phase as qp
-from qiskit_phase import _resources, visualization
+from qiskit_phase import visualization
+from qiskit_phase._support import resources
 
 CONVERT = """
     import qiskit_phase as qp
@@ -64,6 +65,6 @@ def test_a_containers_limit_counts(tmp_path):
     files = {"max": "1000", "current": "700", "stat": "anon 500\ninactive_file 200\n"}
     for name, text in files.items():
         (tmp_path / f"memory.{name}").write_text(text)
-    assert list(_resources._cgroup_room(tmp_path)) == [500]
+    assert list(resources._cgroup_room(tmp_path)) == [500]
     (tmp_path / "memory.max").write_text("max")
-    assert list(_resources._cgroup_room(tmp_path)) == []
+    assert list(resources._cgroup_room(tmp_path)) == []

@@ -95,7 +95,7 @@ def sort_into_blocks(
     """Sort a matrix into blocks, in time proportional to its entries.
 
     Args:
-        matrix: Canonical CSR, as from ``_checks.csr``.
+        matrix: Canonical CSR, as from ``checks.csr``.
         addresses: The basis state of each row.
         num_qubits: n.
         padding: The diagonal value on the other basis states.

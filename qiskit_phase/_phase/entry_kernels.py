@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_phase._jit import kernel
+from qiskit_phase._support.jit import kernel
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_phase._phase import transform_kernels
 from qiskit_phase._phase.blocks import Blocks, min_terms
 from qiskit_phase._phase.intrinsics import ROW, ROW_BITS
-from qiskit_phase._resources import map_on_threads
+from qiskit_phase._support.resources import map_on_threads
 
 DEFAULT_RTOL = 1e-12
 

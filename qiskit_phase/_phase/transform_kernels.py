@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numba import int64, uint64
 
-from qiskit_phase._jit import kernel, subkernel
 from qiskit_phase._phase.intrinsics import (
     LANES,
     ROW,
@@ -22,6 +21,7 @@ from qiskit_phase._phase.intrinsics import (
     radix_8,
     store_word,
 )
+from qiskit_phase._support.jit import kernel, subkernel
 
 TILE_BITS = 12
 """The first butterfly stages run on tiles of 2^12 values, which stay in the first-level cache."""

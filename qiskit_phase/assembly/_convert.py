@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_phase import _resources
 from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan, Terms
-from qiskit_phase._resources import TooLargeError, format_bytes, map_on_threads, thread_count
-from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
-from qiskit_phase.assembly._source import (
-    ProblemOrMatrix,
-    TransitionDepth,
-    plan_for,
-    prepare_to_stream,
+from qiskit_phase._support import resources
+from qiskit_phase._support.resources import (
+    TooLargeError,
+    format_bytes,
+    map_on_threads,
+    thread_count,
 )
+from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
+from qiskit_phase.assembly._planning import TransitionDepth, plan_for, prepare_to_stream
+from qiskit_phase.problem.source import ProblemOrMatrix
 
 _BATCHES_A_THREAD = 16
 """With fewer than this to do, a further thread costs more than it saves."""
@@ -76,8 +77,8 @@ def to_sparse_pauli_op(
     plan = plan_for(problem, rtol, transition_depth)
     size, most = term_bytes(plan.blocks.num_qubits), plan.blocks.max_terms()
     limit = total = int(most.sum())
-    if total * size > _resources.SMALL_BYTES:
-        room = _resources.available_memory()
+    if total * size > resources.SMALL_BYTES:
+        room = resources.available_memory()
         limit = (room - min(threads, len(most)) * plan.batch_bytes()) // size
     # On an unstructured mesh no term cancels, so the pass that counts them can be saved.
     if total <= limit and (operator := _filled(plan, most, threads)) is not None:
@@ -111,7 +112,7 @@ def _filled(plan: Plan, counts: np.ndarray, threads: int) -> SparsePauliOp | Non
     # diagonal and the rare masks go first, since they are the likeliest to cancel.
     run = np.clip(starts[-1] // (4 * threads), BATCH_TERMS, 32 * BATCH_TERMS)
     spans = plan.blocks.spans(int(run))
-    _resources.keep_heap_warm()
+    resources.keep_heap_warm()
     for _ in map_on_threads(fill, spans[:1] + spans[:0:-1], threads):
         if wrong.is_set():
             return None

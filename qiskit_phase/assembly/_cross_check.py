@@ -6,11 +6,11 @@ import numpy as np
 from qiskit.quantum_info import Operator, SparsePauliOp
 from scipy import sparse
 
-from qiskit_phase import _checks
-from qiskit_phase._resources import require_memory
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly._convert import to_sparse_pauli_op
-from qiskit_phase.assembly._source import ProblemOrMatrix
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.source import ProblemOrMatrix
 
 MAX_QUBITS = 12
 
@@ -45,7 +45,7 @@ def cross_check(problem: ProblemOrMatrix) -> CrossCheck:
     if isinstance(problem, Problem):
         num_qubits = problem.encoding.num_qubits
     else:
-        num_qubits = _checks.qubits_for(_checks.square_matrix(problem).shape[0])
+        num_qubits = checks.qubits_for(checks.square_matrix(problem).shape[0])
     remedy = "Check a coarser mesh or a smaller matrix."
     if num_qubits > MAX_QUBITS:
         raise ValueError(
@@ -53,7 +53,7 @@ def cross_check(problem: ProblemOrMatrix) -> CrossCheck:
             f"got {num_qubits}. {remedy}"
         )
     require_memory(200 << 2 * num_qubits, f"A cross-check on {num_qubits} qubits", remedy)
-    matrix = problem.embedded_matrix if isinstance(problem, Problem) else _checks.csr(problem)
+    matrix = problem.embedded_matrix if isinstance(problem, Problem) else checks.csr(problem)
     matrix.resize(1 << num_qubits, 1 << num_qubits)
     # from_operator squares coefficients to test them, which underflows on a tiny matrix.
     scale = 2.0 ** np.frexp(np.abs(matrix.data).max(initial=0.0) / 2)[1]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_phase._optional import require
 from qiskit_phase._phase.plan import Terms
+from qiskit_phase._support.optional import require
 
 FORMAT_VERSION = 1
 

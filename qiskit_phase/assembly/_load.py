@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_phase import _checks
 from qiskit_phase._phase.plan import Terms
-from qiskit_phase._resources import require_memory
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly import _format
 from qiskit_phase.assembly._convert import PauliBlock, split_into_blocks
 from qiskit_phase.assembly._format import Columns
@@ -155,7 +155,7 @@ def _header(metadata: dict[bytes, bytes], source: Path) -> dict[str, Any]:
             "If it is a shard, load the folder that holds it."
         )
     header = json.loads(text)
-    if _checks.integer(header["format_version"], "format_version", 1) > _format.FORMAT_VERSION:
+    if checks.integer(header["format_version"], "format_version", 1) > _format.FORMAT_VERSION:
         raise _Refusal(
             f"{str(source)!r} has format version {header['format_version']}, newer than the "
             f"{_format.FORMAT_VERSION} that this release reads. Upgrade qiskit-phase."
@@ -166,8 +166,8 @@ def _header(metadata: dict[bytes, bytes], source: Path) -> dict[str, Any]:
 
 
 def _dofs(file: Any, header: dict[str, Any]) -> tuple[Encoding, np.ndarray | None]:
-    size = _checks.integer(header["num_dofs"], "num_dofs", 1)
-    if sum(_group_rows(file)) != size or size > 1 << _checks.MAX_QUBITS:
+    size = checks.integer(header["num_dofs"], "num_dofs", 1)
+    if sum(_group_rows(file)) != size or size > 1 << checks.MAX_QUBITS:
         raise ValueError("the table of DoFs does not have the length that the header gives")
     require_memory(64 * size, f"A table of {size:,} DoFs", "Use a larger machine.")
     columns = _checked_columns(file.read(), header["dofs_crc32"])

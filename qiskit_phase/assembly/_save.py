@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_phase import _atomic, _checks
 from qiskit_phase._phase.plan import DEFAULT_RTOL, Measure, Plan
+from qiskit_phase._support import atomic, checks
 from qiskit_phase.assembly import _format
 from qiskit_phase.assembly._format import Columns
-from qiskit_phase.assembly._source import ProblemOrMatrix, plan_for
+from qiskit_phase.assembly._planning import plan_for
 from qiskit_phase.assembly._summary import Summary, summary_of
 from qiskit_phase.assembly._tasks import TASK_TERMS, Workers
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.source import ProblemOrMatrix
 
 _SHARD_TERMS = 1 << 24
 
@@ -63,7 +64,7 @@ def save(
     """
     _format.arrow()
     workers = Workers(threads, executor, max_in_flight, progress)
-    target = _atomic.check_target(path, overwrite)
+    target = atomic.check_target(path, overwrite)
     if target.is_dir() and (foreign := _foreign_names(target)):
         raise FileExistsError(
             f"{str(target)!r} is a folder that holds {foreign[0]!r}, which is no part of a saved "
@@ -71,7 +72,7 @@ def save(
         )
     plan = plan_for(problem, rtol, "auto")
     header, dofs = _describe(problem, plan)
-    with _atomic.staged(target, overwrite) as stage:
+    with atomic.staged(target, overwrite) as stage:
         if executor is None and header["num_dofs"] <= _format.MAX_EMBEDDED_DOFS:
             measures = _write_file(stage, plan, header, dofs, workers)
         else:
@@ -94,7 +95,7 @@ def _describe(problem: ProblemOrMatrix, plan: Plan) -> tuple[dict[str, Any], Col
         local, dofs = problem.encoding.local_qubits, {"address": problem.encoding.addresses}
         dofs |= {} if problem.rhs is None else _format.to_columns("load", problem.rhs)
     else:
-        dofs = {"address": np.arange(_checks.square_matrix(problem).shape[0], dtype=np.int64)}
+        dofs = {"address": np.arange(checks.square_matrix(problem).shape[0], dtype=np.int64)}
     header = {
         "num_qubits": plan.blocks.num_qubits,
         "local_qubits": local,
@@ -138,7 +139,7 @@ def _write_folder(
     metadata = _format.header_metadata(header | {"shards": [groups for _, groups in results]})
     with _format.arrow()[0].OSFile(str(folder / _format.DOFS_FILE), "wb") as sink:
         _write_dofs(sink, dofs, metadata)
-    _atomic.flush(folder / _format.DOFS_FILE)
+    atomic.flush(folder / _format.DOFS_FILE)
     return [row for measures, _ in results for row in measures]
 
 
@@ -150,7 +151,7 @@ def _write_shard(task: tuple[Plan, Path]) -> tuple[list[Measure], _Groups]:
     draft = path.with_name(f".{secrets.token_hex(8)}")
     with _format.arrow()[0].OSFile(str(draft), "wb") as sink, _terms_writer(sink, plan) as writer:
         result = _write_terms(writer, map(_prepare, map(plan.part, plan.blocks.spans(TASK_TERMS))))
-    _atomic.flush(draft)
+    atomic.flush(draft)
     draft.replace(path)
     return result
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from qiskit_phase._phase.plan import DEFAULT_RTOL, Measure, Plan
 from qiskit_phase.assembly._operator import term_bytes
-from qiskit_phase.assembly._source import ProblemOrMatrix, as_source, plan_for
+from qiskit_phase.assembly._planning import plan_for
 from qiskit_phase.assembly._tasks import Workers
+from qiskit_phase.problem.source import ProblemOrMatrix, as_source
 
 
 @dataclass(frozen=True)

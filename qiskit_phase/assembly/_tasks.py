@@ -5,11 +5,11 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from qiskit_phase import _checks
 from qiskit_phase._phase.plan import BATCH_TERMS, Plan
-from qiskit_phase._progress import progress_bar
-from qiskit_phase._resources import map_on_executor, map_on_threads, thread_count
-from qiskit_phase.assembly._source import prepare_to_stream
+from qiskit_phase._support import checks
+from qiskit_phase._support.progress import progress_bar
+from qiskit_phase._support.resources import map_on_executor, map_on_threads, thread_count
+from qiskit_phase.assembly._planning import prepare_to_stream
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -28,7 +28,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         thread_count(self.threads)
-        _checks.integer(self.max_in_flight, "max_in_flight", 1)
+        checks.integer(self.max_in_flight, "max_in_flight", 1)
         if hasattr(self.executor, "get_executor"):
             raise ValueError("executor must be an Executor: pass client.get_executor().")
         if self.executor is not None and not hasattr(self.executor, "submit"):

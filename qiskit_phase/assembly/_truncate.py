@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_phase import _checks
 from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan, Terms
-from qiskit_phase._resources import require_memory
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
-from qiskit_phase.assembly._source import ProblemOrMatrix, plan_for
+from qiskit_phase.assembly._planning import plan_for
 from qiskit_phase.assembly._tasks import TASK_TERMS, Workers
+from qiskit_phase.problem.source import ProblemOrMatrix
 
 _Flat = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The x, z and coefficient of each of some terms."""
@@ -72,9 +73,9 @@ def truncate(
     if max_terms is None and max_error is None:
         raise ValueError("truncate needs a budget: give max_terms or max_error.")
     if max_terms is not None:
-        max_terms = _checks.integer(max_terms, "max_terms", 1)
+        max_terms = checks.integer(max_terms, "max_terms", 1)
     if max_error is not None:
-        max_error = _checks.non_negative(max_error, "max_error")
+        max_error = checks.non_negative(max_error, "max_error")
     workers = Workers(threads, executor, max_in_flight, progress)
     plan = plan_for(problem, DEFAULT_RTOL, "auto")
     if max_terms is not None:

@@ -7,8 +7,8 @@ from math import pi
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
-from qiskit_phase.circuits import _steps
-from qiskit_phase.circuits._steps import Steps, unrolled
+from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits.gate_steps import Steps, unrolled
 
 REMEDY = "resources() gives its cost without building it."
 
@@ -97,10 +97,10 @@ class BlockEncoding:
         return Resources(num_qubits, *self._count(), self.alpha)
 
     def _count(self) -> tuple[int, int]:
-        return _steps.count(self._steps)
+        return gate_steps.count(self._steps)
 
     def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
-        _steps.require_buildable(steps, "The block encoding", REMEDY)
+        gate_steps.require_buildable(steps, "The block encoding", REMEDY)
         sizes = {
             "system": self.num_system_qubits,
             "index": self.num_ancillas,
@@ -109,9 +109,9 @@ class BlockEncoding:
         registers = [QuantumRegister(size, label) for label, size in sizes.items() if size]
         circuit = QuantumCircuit(*registers, name=name)
         if controlled:
-            steps = _steps.controlled(steps, circuit.num_qubits - 1)
-            _steps.require_buildable(steps, "The controlled block encoding", REMEDY)
-        return _steps.append(circuit, steps)
+            steps = gate_steps.controlled(steps, circuit.num_qubits - 1)
+            gate_steps.require_buildable(steps, "The controlled block encoding", REMEDY)
+        return gate_steps.append(circuit, steps)
 
     def __repr__(self) -> str:
         return (

@@ -7,12 +7,12 @@ from itertools import groupby
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
 
-from qiskit_phase import _checks
-from qiskit_phase.circuits import _steps
+from qiskit_phase._support import checks
+from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._blocks import Block, hermitian_blocks
 from qiskit_phase.circuits._paulis import OperatorLike, phases
-from qiskit_phase.circuits._steps import Conjugation, Hadamard, Multiplexor, Step
-from qiskit_phase.circuits._walsh import Table
+from qiskit_phase.circuits.gate_steps import Conjugation, Hadamard, Multiplexor, Step
+from qiskit_phase.circuits.walsh import Table
 
 
 def evolution_circuit(
@@ -51,8 +51,8 @@ def evolution_circuit(
     """
     if not isinstance(time, numbers.Real) or not np.isfinite(float(time)):
         raise ValueError(f"time must be a finite real number, got {time!r}.")
-    steps = _checks.integer(steps, "steps", 1)
-    if _checks.integer(order, "order", 1) > 2:
+    steps = checks.integer(steps, "steps", 1)
+    if checks.integer(order, "order", 1) > 2:
         raise ValueError(f"order must be 1 or 2, got {order!r}.")
     num_qubits, blocks = hermitian_blocks(operator, "Time evolution")
     if masks is not None:
@@ -69,7 +69,7 @@ def evolution_circuit(
         for block in blocks
     )
     remedy = "Use fewer steps or qubits; block_encoding(...).resources() sizes an encoding unbuilt."
-    _steps.require_size(per_sweep * order * steps, "The evolution", remedy)
+    gate_steps.require_size(per_sweep * order * steps, "The evolution", remedy)
 
     registers = [QuantumRegister(num_qubits, "system")]
     if controlled:
@@ -80,8 +80,8 @@ def evolution_circuit(
         key = (number, len(list(run)))
         if key not in factors:
             parts = _exponential(blocks[number], key[1] * float(time) / (order * steps), num_qubits)
-            parts = _steps.controlled(parts, num_qubits) if controlled else parts
-            factors[key] = _steps.append(QuantumCircuit(*registers), parts)
+            parts = gate_steps.controlled(parts, num_qubits) if controlled else parts
+            factors[key] = gate_steps.append(QuantumCircuit(*registers), parts)
         circuit.compose(factors[key], inplace=True)
     return circuit
 
@@ -89,7 +89,7 @@ def evolution_circuit(
 def _chosen(blocks: Iterable[Block], masks: Iterable[int]) -> list[Block]:
     by_mask, wanted = {block.mask: block for block in blocks}, list(masks)
     if not wanted or any(mask not in by_mask for mask in wanted):
-        known = _checks.listing(list(by_mask)[:20]) + (", ..." if len(by_mask) > 20 else "")
+        known = checks.listing(list(by_mask)[:20]) + (", ..." if len(by_mask) > 20 else "")
         raise ValueError(f"masks must be some of the operator's masks ({known}), got {wanted!r}.")
     return [by_mask[mask] for mask in wanted]
 

@@ -10,8 +10,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase._phase.plan import DEFAULT_RTOL
 from qiskit_phase.assembly import summarize, to_sparse_pauli_op
-from qiskit_phase.assembly._source import as_source
-from qiskit_phase.circuits import _steps
+from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._block_encoding import REMEDY, BlockEncoding, checked_alpha
 from qiskit_phase.circuits._paulis import (
     OperatorLike,
@@ -24,8 +23,9 @@ from qiskit_phase.circuits._paulis import (
     to_masks,
 )
 from qiskit_phase.circuits._states import preparation
-from qiskit_phase.circuits._steps import Conjugation, Multiplexor, Step, Steps, controlled_z
-from qiskit_phase.circuits._walsh import Table
+from qiskit_phase.circuits.gate_steps import Conjugation, Multiplexor, Step, Steps, controlled_z
+from qiskit_phase.circuits.walsh import Table
+from qiskit_phase.problem.source import as_source
 
 _SPARE_ANCILLAS = 2
 """Indexing by mask may take this many more ancillas than numbering the terms does."""
@@ -61,7 +61,7 @@ class LCUBlockEncoding(BlockEncoding):
         return super()._count() if self._estimate is None else (self._estimate, self._estimate)
 
     def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
-        _steps.require_size(self._estimate or 0, "The block encoding", REMEDY)
+        gate_steps.require_size(self._estimate or 0, "The block encoding", REMEDY)
         return super()._build(steps, name, controlled)
 
 
@@ -102,7 +102,7 @@ def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
     """
     if not isinstance(operator, SparsePauliOp):
         summary = summarize(operator)
-        if 3 * summary.num_terms > _steps.MAX_ROTATIONS:
+        if 3 * summary.num_terms > gate_steps.MAX_ROTATIONS:
             blocks = as_source(operator, DEFAULT_RTOL).blocks()
             sizes = summary.num_qubits, summary.num_masks, summary.num_terms
             even = not blocks.values[1::2].any()
@@ -113,7 +113,7 @@ def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
         alpha = checked_alpha(np.abs(terms.coefficients).sum())
     (num_terms, num_qubits), hermitian = terms.x.shape, terms.coefficients.dtype.kind == "f"
     even = not ((terms.x & terms.z).sum(axis=1) % 2).any()
-    if 3 * num_terms > _steps.MAX_ROTATIONS:
+    if 3 * num_terms > gate_steps.MAX_ROTATIONS:
         num_masks = 1 + int((terms.x[1:] != terms.x[:-1]).any(axis=1).sum())
         return _estimated(alpha, hermitian, even, num_qubits, num_masks, num_terms)
     amplitudes = np.sqrt(np.abs(terms.coefficients) / alpha)
@@ -125,10 +125,10 @@ def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
         orders = [np.roll(way, turn) for turn in turns for way in (qubits, qubits[::-1])]
         by_mask = (_by_mask(terms, amplitudes, even, order) for order in orders or [qubits])
         layouts += [layout for layout in by_mask if layout.num_ancillas <= room]
-    layouts = [layout for layout in layouts if _steps.can_build(layout.steps())] or layouts[-1:]
+    layouts = [layout for layout in layouts if gate_steps.can_build(layout.steps())] or layouts[-1:]
     best = layouts[0]
     if len(layouts) > 1:
-        best = min(layouts, key=lambda layout: _steps.count(layout.steps()))
+        best = min(layouts, key=lambda layout: gate_steps.count(layout.steps()))
     return LCUBlockEncoding(
         alpha, num_qubits, best.num_ancillas, hermitian, best.steps(), best.prepare, best.select
     )

@@ -10,10 +10,11 @@ from qiskit.passmanager import BasePassManager
 from qiskit.primitives import BaseSamplerV2, BitArray
 from scipy import linalg
 
-from qiskit_phase import _checks
-from qiskit_phase.circuits import _steps
+from qiskit_phase._support import checks
+from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._blocks import Block, hermitian_blocks
 from qiskit_phase.circuits._paulis import OperatorLike
+from qiskit_phase.circuits.running import checked_sampler, checked_state, outcomes, runnable
 
 _LEAST_SHOTS = 2
 """A variance cannot be estimated from fewer."""
@@ -69,7 +70,7 @@ class MaskMeasurement:
             start.compose(checked_state(state, self.num_qubits, "state"), inplace=True)
         circuits = []
         for block, along_y in self._parts:
-            circuit = _steps.append(start.copy(f"mask_{block.mask}"), block.fan_out())
+            circuit = gate_steps.append(start.copy(f"mask_{block.mask}"), block.fan_out())
             if along_y:
                 circuit.sdg(block.pivot)
             if block.mask:
@@ -81,7 +82,7 @@ class MaskMeasurement:
     def allocate_shots(self, shots: int) -> list[int]:
         """Share ``shots`` among the circuits in proportion to their weights, 2 at least to each."""
         least = _LEAST_SHOTS * len(self.masks)
-        spare = _checks.integer(shots, f"shots, for {len(self.masks)} circuits,", least) - least
+        spare = checks.integer(shots, f"shots, for {len(self.masks)} circuits,", least) - least
         shares = np.cumsum(self.weights / self.weights.max())
         ends = np.rint(spare * (shares / shares[-1])).astype(np.int64)
         return (_LEAST_SHOTS + np.diff(ends, prepend=0)).tolist()
@@ -103,8 +104,8 @@ class MaskMeasurement:
             )
         scale, value, independent = self.weights.max(), 0.0, 0.0
         by_shot = np.zeros(max(map(len, samples)))
-        for (block, _), outcomes in zip(self._parts, samples, strict=True):
-            values = _values(block, outcomes) / scale
+        for (block, _), sample in zip(self._parts, samples, strict=True):
+            values = _values(block, sample) / scale
             deviations = (values - values.mean()) / np.sqrt(len(values) * (len(values) - 1))
             value += values.mean()
             independent += deviations @ deviations
@@ -207,35 +208,3 @@ def _values(block: Block, outcomes: np.ndarray) -> np.ndarray:
     states = outcomes ^ signs
     places = np.minimum(np.searchsorted(block.states, states), len(block.states) - 1)
     return (block.states[places] == states) * np.where(signs, -1, 1) * block.entries[places]
-
-
-def outcomes(bits: BitArray) -> np.ndarray:
-    """Return each shot of at most 62 bits as an integer."""
-    return bits.array @ (1 << 8 * np.arange(bits.array.shape[-1]))[::-1]
-
-
-def runnable(circuit: QuantumCircuit, pass_manager: BasePassManager | None) -> QuantumCircuit:
-    """Return ``circuit`` as a primitive takes it; Aer's do not transpile for themselves."""
-    return _steps.unrolled(circuit) if pass_manager is None else pass_manager.run(circuit)
-
-
-def checked_sampler(sampler: Any) -> BaseSamplerV2:
-    """Return ``sampler`` if it is one."""
-    if not isinstance(sampler, BaseSamplerV2):
-        raise ValueError(
-            f"sampler must be a V2 sampler, got {type(sampler).__name__}. For a backend, pass "
-            "BackendSamplerV2(backend=backend)."
-        )
-    return sampler
-
-
-def checked_state(circuit: Any, num_qubits: int, name: str) -> QuantumCircuit:
-    """Return ``circuit`` if it prepares a state on ``num_qubits`` qubits."""
-    if not isinstance(circuit, QuantumCircuit):
-        raise ValueError(f"The {name} must be a QuantumCircuit, got {type(circuit).__name__}.")
-    if circuit.num_qubits != num_qubits or circuit.num_clbits:
-        raise ValueError(
-            f"The {name} must have {num_qubits} qubits and no classical bits, got "
-            f"{circuit.num_qubits} qubits and {circuit.num_clbits} bits."
-        )
-    return circuit

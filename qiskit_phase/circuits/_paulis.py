@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_phase import _checks
-from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.circuits._steps import Conjugation, Diagonal, Hadamard, Multiplexor, Step
-from qiskit_phase.circuits._walsh import Table
+from qiskit_phase._support import checks
+from qiskit_phase.circuits.gate_steps import Conjugation, Diagonal, Hadamard, Multiplexor, Step
+from qiskit_phase.circuits.walsh import Table
+from qiskit_phase.problem.source import ProblemOrMatrix
 
 OperatorLike: TypeAlias = SparsePauliOp | ProblemOrMatrix
 
@@ -31,7 +31,7 @@ def checked_terms(operator: SparsePauliOp) -> Terms:
             f"The operator has {len(operator.parameters)} unbound parameters. "
             "Give them values with assign_parameters."
         )
-    given = _checks.numeric(operator.coeffs.astype(complex), "The operator")
+    given = checks.numeric(operator.coeffs.astype(complex), "The operator")
     given = given * np.array([1, -1j, -1, 1j])[operator.paulis.phase]
     x, z = operator.paulis.x, operator.paulis.z
     keys = np.packbits(np.hstack([z, x])[:, ::-1], axis=1)

@@ -4,12 +4,11 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from qiskit_phase.assembly._source import ProblemOrMatrix
 from qiskit_phase.circuits._block_encoding import BlockEncoding, checked_alpha
-from qiskit_phase.circuits._matrix import embedded_matrix, is_hermitian
 from qiskit_phase.circuits._paulis import chosen_string, phases, string_phases, to_bits
 from qiskit_phase.circuits._states import preparation
-from qiskit_phase.circuits._steps import Conjugation, Step
+from qiskit_phase.circuits.gate_steps import Conjugation, Step
+from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix, is_hermitian
 
 
 def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:

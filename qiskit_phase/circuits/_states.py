@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit, QuantumRegister
 from scipy import linalg
 
-from qiskit_phase import _checks
-from qiskit_phase.circuits import _steps
-from qiskit_phase.circuits._steps import Diagonal, Multiplexor, Step
-from qiskit_phase.circuits._walsh import Table
+from qiskit_phase._support import checks
+from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits.gate_steps import Diagonal, Multiplexor, Step
+from qiskit_phase.circuits.walsh import Table
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.source import load_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,29 +52,19 @@ def load_state(load: Problem | ArrayLike) -> LoadState:
         values, encoding = load_of(load), load.encoding
         addresses, num_qubits = encoding.addresses, encoding.num_qubits
     else:
-        values = _checks.vector(load, "The load", max((1, *np.shape(load))))
-        addresses, num_qubits = np.arange(len(values)), _checks.qubits_for(len(values))
+        values = checks.vector(load, "The load", max((1, *np.shape(load))))
+        addresses, num_qubits = np.arange(len(values)), checks.qubits_for(len(values))
     used = np.flatnonzero(values)
     if not used.size:
         raise ValueError("The load is zero, and no state stands for that. The solution is zero.")
     what, remedy = "The load's circuit", "Use a smaller problem."
-    _steps.require_size(len(used), what, remedy)
+    gate_steps.require_size(len(used), what, remedy)
     # SciPy's norm scales first, so that it neither overflows nor underflows.
     norm = float(linalg.norm(values))
     steps = preparation(addresses[used], values[used] / norm, range(num_qubits))
-    _steps.require_buildable(steps, what, remedy)
+    gate_steps.require_buildable(steps, what, remedy)
     circuit = QuantumCircuit(QuantumRegister(num_qubits, "system"), name="load")
-    return LoadState(_steps.append(circuit, steps), norm)
-
-
-def load_of(problem: Problem) -> np.ndarray:
-    """Return a problem's load, which it must have."""
-    if problem.rhs is None:
-        raise ValueError(
-            "The problem has no load (rhs). Make it with one: rhs= for a matrix or for elements, "
-            "load= for a form."
-        )
-    return _checks.vector(problem.rhs, "The load (rhs)", len(problem.encoding.addresses))
+    return LoadState(gate_steps.append(circuit, steps), norm)
 
 
 def preparation(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qiskit_phase import __version__
-from qiskit_phase._progress import progress_everywhere
+from qiskit_phase._support.progress import progress_everywhere
 from qiskit_phase.cli import _convert, _demo, _info, _solve
 from qiskit_phase.cli._report import plain_text
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from qiskit_phase._atomic import check_target
-from qiskit_phase._optional import require
+from qiskit_phase._support.atomic import check_target
+from qiskit_phase._support.optional import require
 from qiskit_phase.assembly import Summary, save, summarize
 from qiskit_phase.cli._input import add_input_options, load_input
 from qiskit_phase.cli._plot import add_plot_option, check_plot, plot_conversion
@@ -39,7 +39,7 @@ def _run(args: argparse.Namespace) -> None:
     check_plot(args)
     with _workers(args) as options:
         start = time.perf_counter()
-        problem, mesh = load_input(args)
+        problem = load_input(args)
         if args.output is None:
             summary = summarize(problem, **options)
         else:
@@ -47,7 +47,7 @@ def _run(args: argparse.Namespace) -> None:
     rows = size_rows(problem, summary, start)
     if args.output is not None:
         rows.append(("output", "saved to", args.output))
-    plot_conversion(args, problem, mesh)
+    plot_conversion(args, problem)
     report(rows, args.json)
 
 

@@ -42,6 +42,6 @@ def _run(args: argparse.Namespace) -> int:
         ("relative_difference", "difference from Qiskit's from_operator", difference),
         ("cross_check_passed", "cross-check passed", agrees),
     ]
-    plot_conversion(args, problem, mesh)
+    plot_conversion(args, problem)
     report(rows, args.json)
     return 0 if agrees else 1

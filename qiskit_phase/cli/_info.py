@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from qiskit_phase._resources import format_bytes
+from qiskit_phase._support.resources import format_bytes
 from qiskit_phase.assembly import estimate
 from qiskit_phase.cli._input import add_input_options, has_problem_options, make_problem, read_input
 from qiskit_phase.cli._report import Row, add_json_option, report
-from qiskit_phase.fem import Mesh
-from qiskit_phase.fem._boundary import used_points
-from qiskit_phase.fem._remesh import distinct_points
+from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.cells import used_points
+from qiskit_phase.mesh.merging import distinct_points
 
 
 def register(commands: Any) -> None:
@@ -49,7 +49,7 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _mesh_rows(mesh: Mesh, as_json: bool) -> list[Row]:
-    used = used_points(mesh, mesh.cells)
+    used = used_points(mesh.cells, len(mesh.points))
     count = int(used.sum())
     cells = {kind: len(nodes) for kind, nodes in mesh.cells.items()}
     boundaries = {

@@ -3,26 +3,21 @@
 import argparse
 import re
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from scipy import sparse
 
-from qiskit_phase.encoding._orderings import NAMES
-from qiskit_phase.fem import Mesh, elasticity, poisson, read_array, read_matrix, read_mesh
-from qiskit_phase.fem._read_matrix import is_matrix_file
+from qiskit_phase.encoding.orderings import NAMES
+from qiskit_phase.fem import elasticity, poisson
+from qiskit_phase.io import read_array, read_matrix, read_mesh
+from qiskit_phase.io.matrices import is_matrix_file
+from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
 
 _MESH = ("physics", "dirichlet", "order", "merge_within")
 _POISSON = ("conductivity", "source", "flux")
 _ELASTICITY = ("young", "poisson_ratio", "body_force", "traction", "plane")
 _MATRIX = ("variable", "rhs", "rhs_variable", "coordinates", "coordinates_variable")
-
-
-class Input(NamedTuple):
-    """A problem, and the mesh whose points carry its DoFs, if any."""
-
-    problem: Problem
-    mesh: Mesh | None
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -85,12 +80,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_input(args: argparse.Namespace) -> Input:
+def load_input(args: argparse.Namespace) -> Problem:
     """Read the file, and make the problem that the options describe."""
-    content = read_input(args)
-    if isinstance(content, Mesh) and args.order is not None:
-        content = content.with_order(args.order)
-    return Input(make_problem(args, content), content if isinstance(content, Mesh) else None)
+    return make_problem(args, read_input(args))
 
 
 def read_input(args: argparse.Namespace) -> Mesh | sparse.csr_array:

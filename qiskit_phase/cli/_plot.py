@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from qiskit_phase import _atomic, _checks, visualization
-from qiskit_phase._optional import require
-from qiskit_phase.fem import Mesh
+from qiskit_phase import visualization
+from qiskit_phase._support import atomic, checks
+from qiskit_phase._support.optional import require
 from qiskit_phase.problem import Problem
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -26,31 +26,31 @@ def check_plot(args: argparse.Namespace) -> None:
         return
     require("matplotlib", "visualization")
     if Path(args.plot).suffix.lower() not in _FORMATS:
-        raise ValueError(f"--plot must end in {_checks.listing(_FORMATS)}, got {args.plot!r}.")
-    target, output = _atomic.check_target(args.plot, args.overwrite), getattr(args, "output", None)
+        raise ValueError(f"--plot must end in {checks.listing(_FORMATS)}, got {args.plot!r}.")
+    target, output = atomic.check_target(args.plot, args.overwrite), getattr(args, "output", None)
     if target.is_dir() or (output is not None and Path(os.path.realpath(output)) == target):
         raise ValueError(f"{args.plot!r} is a folder or the output. Give --plot another name.")
 
 
-def plot_conversion(args: argparse.Namespace, problem: Problem, mesh: Mesh | None) -> None:
+def plot_conversion(args: argparse.Namespace, problem: Problem) -> None:
     """Draw the partition if there is a mesh, the masks by ordering, and the coefficients."""
     if args.plot is None:
         return
-    with _figure(args, 2 if mesh is None else 3) as panels:
-        if mesh is not None:
-            visualization.plot_partition(problem, mesh, ax=panels[0])
+    with _figure(args, 2 if problem.mesh is None else 3) as panels:
+        if problem.mesh is not None:
+            visualization.plot_partition(problem, ax=panels[0])
         orderings = {"as given": "natural", "as converted": problem.encoding}
         visualization.plot_masks(problem, orderings=orderings, ax=panels[-2])
         visualization.plot_spectrum(problem, ax=panels[-1])
 
 
-def plot_result(args: argparse.Namespace, problem: Problem, mesh: Mesh | None, result: Any) -> None:
+def plot_result(args: argparse.Namespace, problem: Problem, result: Any) -> None:
     """Draw a solver's solution beside the classical one, and its convergence if it iterates."""
     if args.plot is None:
         return
     iterates = bool(len(getattr(result, "cost_history", ())))
     with _figure(args, 2 + iterates) as panels:
-        visualization.plot_solution(problem, result, mesh, ax=panels[:2])
+        visualization.plot_solution(problem, result, ax=panels[:2])
         if iterates:
             visualization.plot_convergence(result, ax=panels[2])
 
@@ -62,5 +62,5 @@ def _figure(args: argparse.Namespace, count: int) -> Iterator[Any]:
         figsize=(4.6 * count, 4), layout="constrained"
     )
     yield figure.subplots(1, count)
-    with _atomic.staged(_atomic.check_target(args.plot, args.overwrite), args.overwrite) as stage:
+    with atomic.staged(atomic.check_target(args.plot, args.overwrite), args.overwrite) as stage:
         figure.savefig(stage, format=Path(args.plot).suffix[1:].lower(), dpi=130)

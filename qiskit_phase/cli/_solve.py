@@ -9,12 +9,12 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import spsolve
 
-from qiskit_phase import _atomic
+from qiskit_phase._support import atomic
 from qiskit_phase.cli._input import add_input_options, load_input
 from qiskit_phase.cli._plot import add_plot_option, check_plot, plot_result
 from qiskit_phase.cli._report import Row, add_json_option, report
-from qiskit_phase.fem import Mesh
-from qiskit_phase.fem._read_matrix import is_matrix_file
+from qiskit_phase.io.matrices import is_matrix_file
+from qiskit_phase.io.vtu import write_vtu
 
 _DETAILS = {
     "cost_name": "cost",
@@ -56,7 +56,7 @@ def _run(args: argparse.Namespace) -> int:
     target = _checked_output(args)
     check_plot(args)
 
-    problem, mesh = load_input(args)
+    problem = load_input(args)
     if problem.rhs is None:
         raise ValueError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
     start = time.perf_counter()
@@ -79,12 +79,13 @@ def _run(args: argparse.Namespace) -> int:
         ("converged", "converged", result.converged),
         ("seconds", "time (s)", round(seconds, 3)),
     ]
-    if mesh is not None and target is not None:
+    if problem.mesh is not None and target is not None:
         fields = {"solution": result.field, "classical": problem.expand(exact)}
-        with _atomic.staged(target, args.overwrite) as stage:
-            _write_vtu(stage, mesh, fields)
+        fields["error"] = fields["solution"] - fields["classical"]
+        with atomic.staged(target, args.overwrite) as stage:
+            write_vtu(stage, problem.mesh, fields)
         rows.append(("output", "saved to", args.output))
-    plot_result(args, problem, mesh, result)
+    plot_result(args, problem, result)
     report(rows, args.json)
     return 0 if result.converged else 1
 
@@ -97,7 +98,7 @@ def _checked_output(args: argparse.Namespace) -> Path | None:
         raise ValueError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
     if Path(args.output).suffix.lower() != ".vtu":
         raise ValueError(f"-o must end in '.vtu', got {args.output!r}.")
-    target = _atomic.check_target(args.output, args.overwrite)
+    target = atomic.check_target(args.output, args.overwrite)
     if target.is_dir() or target == Path(args.file).resolve():
         raise ValueError(f"{args.output!r} is a folder or the input. Choose another name for -o.")
     return target
@@ -105,17 +106,3 @@ def _checked_output(args: argparse.Namespace) -> Path | None:
 
 def _relative_error(found: np.ndarray, exact: np.ndarray) -> float:
     return float(linalg.norm(found - exact) / (linalg.norm(exact) or 1))
-
-
-def _write_vtu(path: Path, mesh: Mesh, fields: dict[str, np.ndarray]) -> None:
-    """Write the fields and their difference. ParaView wants points and vectors in 3D."""
-    import meshio
-
-    def in_space(values: np.ndarray) -> np.ndarray:
-        return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
-
-    data = {}
-    for name, field in {**fields, "error": fields["solution"] - fields["classical"]}.items():
-        values = field.reshape(len(mesh.points), -1)
-        data[name] = field if values.shape[1] == 1 else in_space(values)
-    meshio.Mesh(in_space(mesh.points), mesh.cells, point_data=data).write(path, file_format="vtu")

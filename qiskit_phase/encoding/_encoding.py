@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 
 
 class Encoding:
@@ -27,12 +27,12 @@ class Encoding:
     def __init__(
         self, addresses: ArrayLike, *, num_qubits: int | None = None, local_qubits: int = 0
     ) -> None:
-        limit = 1 << _checks.MAX_QUBITS
+        limit = 1 << checks.MAX_QUBITS
         if num_qubits is not None:
-            if _checks.integer(num_qubits, "num_qubits", 1) > _checks.MAX_QUBITS:
-                raise ValueError(f"num_qubits is at most {_checks.MAX_QUBITS}, got {num_qubits}.")
+            if checks.integer(num_qubits, "num_qubits", 1) > checks.MAX_QUBITS:
+                raise ValueError(f"num_qubits is at most {checks.MAX_QUBITS}, got {num_qubits}.")
             limit = 1 << int(num_qubits)
-        array = _checks.indices(addresses, "The array of addresses", limit)
+        array = checks.indices(addresses, "The array of addresses", limit)
         if array.ndim != 1 or not array.size:
             raise ValueError(f"Give one address for each DoF, got an array of shape {array.shape}.")
         ordered = np.sort(array)
@@ -43,8 +43,8 @@ class Encoding:
             )
         array.flags.writeable = False
         self._addresses = array
-        self._num_qubits = _checks.qubits_for(limit if num_qubits else ordered[-1] + 1)
-        self._local_qubits = _checks.integer(local_qubits, "local_qubits", 0)
+        self._num_qubits = checks.qubits_for(limit if num_qubits else ordered[-1] + 1)
+        self._local_qubits = checks.integer(local_qubits, "local_qubits", 0)
         if local_qubits > self._num_qubits:
             raise ValueError(f"local_qubits is at most {self._num_qubits}, got {local_qubits}.")
 
@@ -65,14 +65,14 @@ class Encoding:
 
     def encode(self, vector: ArrayLike) -> np.ndarray:
         """Scatter N values to a vector of length 2^n, zero elsewhere. Nothing is rescaled."""
-        values = _checks.vector(vector, "The vector to encode", len(self._addresses))
+        values = checks.vector(vector, "The vector to encode", len(self._addresses))
         state = np.zeros(1 << self._num_qubits, dtype=values.dtype)
         state[self._addresses] = values
         return state
 
     def decode(self, state: ArrayLike) -> np.ndarray:
         """Gather the N values from a vector of length 2^n, or from a ``Statevector``."""
-        return _checks.vector(state, "The state to decode", 1 << self._num_qubits)[self._addresses]
+        return checks.vector(state, "The state to decode", 1 << self._num_qubits)[self._addresses]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Encoding):

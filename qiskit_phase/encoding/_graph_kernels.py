@@ -3,7 +3,7 @@
 import numpy as np
 from numba import int64, uint32
 
-from qiskit_phase._jit import kernel
+from qiskit_phase._support.jit import kernel
 
 
 @kernel

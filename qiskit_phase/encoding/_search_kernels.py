@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numba import int64, uint32, uint64
 
-from qiskit_phase._jit import kernel, subkernel
+from qiskit_phase._support.jit import kernel, subkernel
 
 MAX_TARGETS = 256
 """A visit tries at most this many masks."""

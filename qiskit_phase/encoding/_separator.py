@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 from qiskit_phase.encoding import _layout, _sphere
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._nodes import find_nodes
@@ -40,9 +40,9 @@ class SeparatorOrdering:
     separator: Callable[[np.ndarray], ArrayLike] | None = None
 
     def __post_init__(self) -> None:
-        _checks.integer(self.leaf_size, "leaf_size", 1)
+        checks.integer(self.leaf_size, "leaf_size", 1)
         cap = self.max_imbalance
-        if cap is not None and not 0.5 <= _checks.non_negative(cap, "max_imbalance") < 1:
+        if cap is not None and not 0.5 <= checks.non_negative(cap, "max_imbalance") < 1:
             raise ValueError(f"max_imbalance must be at least 0.5 and below 1, got {cap!r}.")
         if self.separator is not None and not callable(self.separator):
             raise ValueError(f"separator must be a function or None, got {self.separator!r}.")
@@ -63,7 +63,7 @@ def separator_encoding(
         members, edges = parts.pop()
         if len(members) <= options.leaf_size:
             continue
-        if depths[members[0]] == _checks.MAX_QUBITS:
+        if depths[members[0]] == checks.MAX_QUBITS:
             raise _too_deep()
         sides = _sides(points[members], edges, options, rng)
         paths[members] = 2 * paths[members] + sides
@@ -77,7 +77,7 @@ def separator_encoding(
     labels = np.empty_like(order)
     labels[order] = np.arange(len(order)) - np.searchsorted(coarse[order], coarse[order])
     local = int(labels.max()).bit_length()
-    if (num_qubits := max(1, int(depths.max()) + local)) > _checks.MAX_QUBITS:
+    if (num_qubits := max(1, int(depths.max()) + local)) > checks.MAX_QUBITS:
         raise _too_deep()
     return Encoding(coarse << local | labels, num_qubits=num_qubits, local_qubits=local)
 
@@ -91,7 +91,7 @@ def _sides(
     if options.separator is None:
         values = _sphere.sphere_separator(points, edges, most, rng)
     else:
-        values = _checks.numeric(options.separator(points), "The separator's result", real=True)
+        values = checks.numeric(options.separator(points), "The separator's result", real=True)
         if values.shape != (size,):
             raise ValueError(
                 f"The separator must return one value for each of {size} nodes, "
@@ -113,6 +113,6 @@ def _sides(
 
 def _too_deep() -> ValueError:
     return ValueError(
-        f"The separators are so unbalanced that the addresses need over {_checks.MAX_QUBITS} "
+        f"The separators are so unbalanced that the addresses need over {checks.MAX_QUBITS} "
         "qubits. Use SeparatorOrdering(max_imbalance=0.6), or a smaller value."
     )

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from qiskit_phase._jit import kernel
+from qiskit_phase._support.jit import kernel
 from qiskit_phase.encoding._graph import Graph
 
 _STEPS_PER_VERTEX, _SPARE_STEPS = 24, 200_000

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import skfem
 
-from qiskit_phase._elements import FLAT
-from qiskit_phase.fem._mesh import Mesh
 from qiskit_phase.fem._shapes import reference
+from qiskit_phase.mesh import Mesh
+from qiskit_phase.problem.elements import FLAT
 
 _CHUNK_VALUES = 1 << 19
 """Shape-function values held at a time, so that memory does not grow with the mesh."""

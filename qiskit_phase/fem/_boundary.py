@@ -7,31 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_phase import _checks
-from qiskit_phase.fem._cells import CELL_TYPES, outer_facets
+from qiskit_phase._support import checks
 from qiskit_phase.fem._fields import evaluate_scalar, split_components
-from qiskit_phase.fem._mesh import Cells, Mesh
+from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.cells import CELL_TYPES, Cells, outer_facets, used_points
+from qiskit_phase.problem.system import Constraints
+
+Dirichlet = str | Iterable[str] | Mapping[str, Any] | None
 
 
-def used_points(mesh: Mesh, cells: Cells) -> np.ndarray:
-    """Return whether each point of the mesh belongs to one of ``cells``."""
-    used = np.zeros(len(mesh.points), dtype=bool)
-    for rows in cells.values():
-        used[rows] = True
-    return used
-
-
-def constraints(mesh: Mesh, dirichlet: Any, count: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return whether each DoF is fixed, and its value. Where boundaries meet, the later holds.
+def constraints(mesh: Mesh, dirichlet: Any, count: int | None) -> Constraints:
+    """Return the fixed DoFs and their values. Where boundaries meet, the later holds.
 
     A point has ``count`` consecutive DoFs, or one for ``None``. Points that no cell uses are
     fixed at 0, which takes them out of the system and keeps the others' numbers.
     """
-    used = used_points(mesh, mesh.cells)
+    used = used_points(mesh.cells, len(mesh.points))
     fixed = np.repeat(~used[:, None], count or 1, axis=1)
     values = np.zeros(fixed.shape)
     for name, value in _by_name(dirichlet).items():
-        nodes = np.flatnonzero(used_points(mesh, _named(mesh, name)) & used)
+        nodes = np.flatnonzero(used_points(_named(mesh, name), len(mesh.points)) & used)
         if not nodes.size and name == "all":
             warnings.warn("This mesh is closed, so dirichlet='all' fixes nothing.", stacklevel=4)
             continue
@@ -44,19 +39,19 @@ def constraints(mesh: Mesh, dirichlet: Any, count: int | None) -> tuple[np.ndarr
             if part is not None or count is None:
                 fixed[nodes, component] = True
                 values[nodes, component] = evaluate_scalar(part, x, label)
-    return fixed.ravel(), values.ravel()
+    return Constraints(fixed.ravel(), values.ravel())
 
 
 def loaded_facets(mesh: Mesh, name: str) -> Cells:
     """Return a boundary's facets. For a set of points, those are the outer facets within it."""
-    group, used = _named(mesh, name), used_points(mesh, mesh.cells)
+    group, used = _named(mesh, name), used_points(mesh.cells, len(mesh.points))
     facets = {
         kind: rows
         for kind, rows in group.items()
         if CELL_TYPES[kind].dimension == mesh.dimension - 1
     }
     if not facets:
-        facets, used = outer_facets(mesh.cells), used_points(mesh, group)
+        facets, used = outer_facets(mesh.cells), used_points(group, len(mesh.points))
     facets = {kind: rows[used[rows].all(axis=1)] for kind, rows in facets.items()}
     if not any(map(len, facets.values())):
         raise ValueError(
@@ -82,7 +77,7 @@ def _named(mesh: Mesh, name: str) -> Cells:
         note = f" ({name!r} is a subdomain)" if name in mesh.subdomains else ""
         raise ValueError(
             f"No boundary named {name!r}{note}; {mesh._title} has "
-            f"{_checks.listing(mesh.boundaries)}, and 'all' is the whole boundary."
+            f"{checks.listing(mesh.boundaries)}, and 'all' is the whole boundary."
         )
     # Cells with fewer nodes than the sides that they lie on would leave the other nodes free.
     own = {"vertex", *mesh.cells}
@@ -92,8 +87,8 @@ def _named(mesh: Mesh, name: str) -> Cells:
         own |= {"triangle"}  # The side of a hexahedron that repeats a corner.
     if strange := mesh.boundaries[name].keys() - own:
         raise ValueError(
-            f"The boundary {name!r} has {_checks.listing(sorted(strange))} cells, which are not "
-            f"sides of the {_checks.listing(mesh.cells)} cells of {mesh._title}. Mesh both at one "
+            f"The boundary {name!r} has {checks.listing(sorted(strange))} cells, which are not "
+            f"sides of the {checks.listing(mesh.cells)} cells of {mesh._title}. Mesh both at one "
             "order."
         )
     return mesh.boundaries[name]

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_phase import _checks
-from qiskit_phase.fem._mesh import Mesh
+from qiskit_phase._support import checks
+from qiskit_phase.mesh import Mesh
+
+Value = float | Callable[[np.ndarray], Any]
 
 Field = Callable[[np.ndarray, slice], np.ndarray]
 """Takes quadrature points (d, E, Q) and their cells' indices; returns (components, E, Q)."""
@@ -34,7 +36,7 @@ def evaluate_scalar(value: Any, x: np.ndarray, name: str) -> np.ndarray:
     """Return a number or a function at the points ``x``, whose first axis is the coordinate."""
     if callable(value):
         value = value(x.copy())
-    array = _checks.numeric(value, name, real=True)
+    array = checks.numeric(value, name, real=True)
     if array.shape not in ((), x.shape[1:]):
         raise ValueError(
             f"{name} must be a number, or a function that returns an array shaped like x[0]; "
@@ -70,13 +72,13 @@ def cell_field(
         if subdomain not in mesh.subdomains:
             raise ValueError(
                 f"No subdomain named {subdomain!r}; {mesh._title} has "
-                f"{_checks.listing(mesh.subdomains)}."
+                f"{checks.listing(mesh.subdomains)}."
             )
         owners[mesh.subdomains[subdomain]] = index
     if everywhere and (missing := np.count_nonzero(owners < 0)):
         raise ValueError(
             f"{name} is not given on {missing:,} of {len(owners):,} cells. Give it for every "
-            f"subdomain; {mesh._title} has {_checks.listing(mesh.subdomains)}."
+            f"subdomain; {mesh._title} has {checks.listing(mesh.subdomains)}."
         )
 
     def field(x: np.ndarray, cells: slice) -> np.ndarray:

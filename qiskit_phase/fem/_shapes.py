@@ -6,7 +6,7 @@ import numpy as np
 from skfem.quadrature import get_quadrature
 from skfem.refdom import RefLine, RefTri
 
-from qiskit_phase.fem._cells import CELL_TYPES
+from qiskit_phase.mesh.cells import CELL_TYPES
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import math
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 
 
 def scaling_exponent(imbalance: float, dimension: int) -> float:
@@ -21,7 +21,7 @@ def scaling_exponent(imbalance: float, dimension: int) -> float:
     >>> round(scaling_exponent(0.5, 2), 4), round(scaling_exponent(0.7, 2), 4)
     (1.6667, 1.9725)
     """
-    eta, dimension = _shrink_factor(imbalance), _checks.integer(dimension, "dimension", 1)
+    eta, dimension = _shrink_factor(imbalance), checks.integer(dimension, "dimension", 1)
     if eta < 0.5:
         return 1 / eta
     return 2 - (2 * eta - 1) / (1 + dimension * (2 * eta - 1))
@@ -36,12 +36,12 @@ def optimal_transition_depth(num_qubits: int, dimension: int, *, imbalance: floa
     >>> optimal_transition_depth(12, 2)
     4.0
     """
-    eta, dimension = _shrink_factor(imbalance), _checks.integer(dimension, "dimension", 1)
-    return _checks.integer(num_qubits, "num_qubits", 1) / (1 + dimension * max(2 * eta - 1, 0))
+    eta, dimension = _shrink_factor(imbalance), checks.integer(dimension, "dimension", 1)
+    return checks.integer(num_qubits, "num_qubits", 1) / (1 + dimension * max(2 * eta - 1, 0))
 
 
 def _shrink_factor(imbalance: float) -> float:
-    if not 0.5 <= _checks.non_negative(imbalance, "imbalance") < 1:
+    if not 0.5 <= checks.non_negative(imbalance, "imbalance") < 1:
         raise ValueError(
             "imbalance is the larger side's share of a part, so it must be at least 0.5 and "
             f"below 1, got {imbalance!r}."

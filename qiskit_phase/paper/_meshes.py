@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import Delaunay
 
-from qiskit_phase import _checks
-from qiskit_phase._resources import require_memory
-from qiskit_phase.fem import Mesh
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
+from qiskit_phase.mesh import Mesh
 
 MIN_POINTS = 32
 _JITTER = 0.35
@@ -149,8 +149,8 @@ def _spread(
         clearance: The distance of points from the holes and cracks.
         reserved: How many points the caller will add at a spacing.
     """
-    num_points = _checks.integer(num_points, "num_points", MIN_POINTS)
-    seed, dimension = _checks.integer(seed, "seed", 0), len(extent)
+    num_points = checks.integer(num_points, "num_points", MIN_POINTS)
+    seed, dimension = checks.integer(seed, "seed", 0), len(extent)
     size = num_points * 40 * dimension**4
     require_memory(size, f"A mesh of {num_points:,} points", "Ask for fewer points.")
 

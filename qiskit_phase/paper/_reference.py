@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
 
-from qiskit_phase import _checks
-from qiskit_phase._resources import require_memory
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.paper._tree import addressed_elements, partition_tree
 from qiskit_phase.problem import Problem
 
@@ -50,7 +50,7 @@ def reference_assemble(problem: Problem, *, transition_depth: int) -> SparsePaul
     >>> reference_assemble(spring, transition_depth=0).to_list()
     [('I', (1+0j)), ('X', (-1+0j))]
     """
-    transition_depth = _checks.integer(transition_depth, "transition_depth", 0)
+    transition_depth = checks.integer(transition_depth, "transition_depth", 0)
     tree, n = partition_tree(problem), problem.encoding.num_qubits
     remedy = "Use to_sparse_pauli_op, or a coarser mesh."
     if n > MAX_QUBITS:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_phase._elements import Elements
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.elements import Elements
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.circuit.library import real_amplitudes
 from qiskit.transpiler import TranspilerError
 
-from qiskit_phase.circuits._measurement import checked_state
+from qiskit_phase.circuits.running import checked_state
 
 _PARAMETERS_PER_AMPLITUDE = 2
 """With parameters to spare, the cost has in practice no false minimum."""

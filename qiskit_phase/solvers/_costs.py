@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy import sparse
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 from qiskit_phase.circuits import load_state
 from qiskit_phase.solvers._linear_system import LinearSystem
 from qiskit_phase.solvers._simulator import FusedCircuit
@@ -86,7 +86,7 @@ def make_cost(system: LinearSystem, name: CostName) -> Cost:
     matrix, load = system.matrix, real_form(system, system.load)
     if not system.is_real:
         blocks = [[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]
-        matrix = _checks.csr(sparse.block_array(blocks))
+        matrix = checks.csr(sparse.block_array(blocks))
     circuit = load_state(load).circuit
     if name == "energy":
         return Cost(name, system, matrix, circuit, matrix, load)
@@ -102,5 +102,5 @@ def real_form(system: LinearSystem, vector: np.ndarray) -> np.ndarray:
 def checked_cost(name: CostName) -> str:
     """Return ``name`` if it names a cost."""
     if name not in ("auto", *_FORMS):
-        raise ValueError(f"cost must be one of {_checks.listing(['auto', *_FORMS])}, got {name!r}.")
+        raise ValueError(f"cost must be one of {checks.listing(['auto', *_FORMS])}, got {name!r}.")
     return name

@@ -9,11 +9,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import QFTGate
 from scipy import fft
 
-from qiskit_phase._resources import TooLargeError
-from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.circuits import _steps, block_encoding, load_state
-from qiskit_phase.circuits._matrix import is_hermitian
-from qiskit_phase.circuits._walsh import Table
+from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.circuits import block_encoding, gate_steps, load_state
+from qiskit_phase.circuits.walsh import Table
+from qiskit_phase.problem.source import ProblemOrMatrix, is_hermitian
 from qiskit_phase.solvers import _polynomial
 from qiskit_phase.solvers._inversion import REMEDY, SMALLER, Inversion, InversionSolver
 from qiskit_phase.solvers._linear_system import LinearSystem, dilation, linear_system
@@ -114,14 +113,14 @@ class _PhaseEstimation(Inversion):
         window, fourier = load_state(self._window).circuit, QuantumCircuit(self._size)
         window.name = "window"
         fourier.append(QFTGate(self._size), fourier.qubits)
-        fourier = _steps.unrolled(fourier)
+        fourier = gate_steps.unrolled(fourier)
         fourier.name = "fourier"
 
         table = Table(tuple(clock), np.arange(1 << self._size), self._angles)
-        rotation = [_steps.Multiplexor("y", clock.stop, table)]
+        rotation = [gate_steps.Multiplexor("y", clock.stop, table)]
         # Without the rotation the rest undoes itself, so nothing else needs the control.
-        steps = _steps.controlled(rotation, clock.stop + 1) if controlled else rotation
-        inversion = _steps.append(QuantumCircuit(*registers, name="invert"), steps)
+        steps = gate_steps.controlled(rotation, clock.stop + 1) if controlled else rotation
+        inversion = gate_steps.append(QuantumCircuit(*registers, name="invert"), steps)
 
         circuit.append(Subcircuit(window), clock)
         for qubit, power in zip(clock, _powers(walk, self._size), strict=True):

@@ -11,10 +11,10 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.providers import BackendV2
 from scipy import linalg
 
-from qiskit_phase._progress import progress_bar
-from qiskit_phase._resources import TooLargeError
+from qiskit_phase._support.progress import progress_bar
+from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.circuits import BlockEncoding, load_state
-from qiskit_phase.circuits._measurement import outcomes, runnable
+from qiskit_phase.circuits.running import outcomes, runnable
 from qiskit_phase.solvers._linear_system import LinearSystem, checked_epsilon
 from qiskit_phase.solvers._result import Outcome, Sampling, SolverResources
 from qiskit_phase.solvers._simulator import count_gates, require_unrollable, run_gates

@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qiskit_phase import _checks
-from qiskit_phase._resources import TooLargeError
-from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.circuits._matrix import embedded_matrix, is_hermitian
-from qiskit_phase.circuits._states import load_of
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix, is_hermitian, load_of
 
 MAX_QUBITS = 10
 """The most system qubits that a solver takes."""
@@ -90,7 +88,7 @@ class LinearSystem:
 def linear_system(problem: ProblemOrMatrix, rhs: ArrayLike | None, scaling: bool) -> LinearSystem:
     """Check a problem, or a matrix and its load, and bring it to the form that circuits need."""
     problem = _as_problem(problem, rhs)
-    load, matrix = load_of(problem), _checks.csr(problem.matrix)
+    load, matrix = load_of(problem), checks.csr(problem.matrix)
     if not load.imag.any():
         load = load.real
     scales = _equilibration(matrix) if scaling else np.ones(len(load))
@@ -146,10 +144,10 @@ def _as_problem(problem: ProblemOrMatrix, rhs: ArrayLike | None) -> Problem:
         load_of(problem)
         _require_small(len(problem.free_dofs), problem.encoding.num_qubits)
         return problem
-    matrix = _checks.square_matrix(problem)
+    matrix = checks.square_matrix(problem)
     if rhs is None:
         raise ValueError("A bare matrix has no load. Give it as solve(matrix, rhs).")
-    _require_small(matrix.shape[0], _checks.qubits_for(matrix.shape[0]))
+    _require_small(matrix.shape[0], checks.qubits_for(matrix.shape[0]))
     return Problem.from_matrix(matrix, rhs=rhs)
 
 

@@ -13,10 +13,10 @@ from qiskit.primitives import BaseSamplerV2, DataBin, PubResult, StatevectorSamp
 from qiskit.quantum_info import SparsePauliOp
 from scipy import linalg, sparse
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 from qiskit_phase.assembly import to_sparse_pauli_op
 from qiskit_phase.circuits import MaskMeasurement, load_state, mask_measurement
-from qiskit_phase.circuits._measurement import runnable
+from qiskit_phase.circuits.running import runnable
 from qiskit_phase.solvers._costs import Cost, real_form
 from qiskit_phase.solvers._result import Sampling
 
@@ -146,7 +146,7 @@ class StateReadout:
         ]
         measurements = [mask_measurement(matrix) for _, matrix in wanted]
         least = 3 * len(measurements[-1].masks) + 20
-        each = _checks.integer(sampling.shots, "shots, for this problem,", least) // 8
+        each = checks.integer(sampling.shots, "shots, for this problem,", least) // 8
         shares = [each] * len(signs) + [sampling.shots - each * len(signs)]
         *overlaps, scale = (
             measurement.sample(circuit, sampler, shots=shots, pass_manager=sampling.pass_manager)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 
-from qiskit_phase._optional import require
-from qiskit_phase._resources import TooLargeError
-from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.circuits import _steps, block_encoding
-from qiskit_phase.circuits._walsh import Table
+from qiskit_phase._support.optional import require
+from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.circuits import block_encoding, gate_steps
+from qiskit_phase.circuits.walsh import Table
+from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers import _polynomial
 from qiskit_phase.solvers._inversion import REMEDY, SMALLER, Inversion, InversionSolver
 from qiskit_phase.solvers._linear_system import LinearSystem, linear_system
@@ -114,8 +114,10 @@ class _Transformation(Inversion):
         registers = self.registers(flag=1)
         index = range(len(registers[0]), len(registers[0]) + len(registers[1]))
         values = np.arange(1 << len(index))
-        flip = _steps.Multiplexor("y", index.stop, Table(tuple(index), values, 1.0 * (values == 0)))
-        mark = _steps.append(QuantumCircuit(*registers), [flip])
+        flip = gate_steps.Multiplexor(
+            "y", index.stop, Table(tuple(index), values, 1.0 * (values == 0))
+        )
+        mark = gate_steps.append(QuantumCircuit(*registers), [flip])
         step = mark.inverse().compose(self.encoding.circuit, range(index.stop)).compose(mark)
         step.name = "signal"
         return mark, step

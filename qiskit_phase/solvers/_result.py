@@ -11,10 +11,10 @@ from qiskit.passmanager import BasePassManager
 from qiskit.primitives import BaseSamplerV2
 from scipy import linalg
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 from qiskit_phase.circuits import SampledValue
-from qiskit_phase.circuits._measurement import checked_sampler
-from qiskit_phase.circuits._states import load_of
+from qiskit_phase.circuits.running import checked_sampler
+from qiskit_phase.problem.source import load_of
 from qiskit_phase.solvers._linear_system import LinearSystem
 
 
@@ -112,7 +112,7 @@ class SolverResult:
             checked_sampler(sampler)
         elif pass_manager is not None:
             raise ValueError("A pass_manager transpiles for a sampler. Give the sampler too.")
-        shots = _checks.integer(shots, "shots", 2)
+        shots = checks.integer(shots, "shots", 2)
         sampling = Sampling(sampler, pass_manager, shots, np.random.default_rng(seed))
         system = self._system
         weights, offset = self._weights(functional)
@@ -137,7 +137,7 @@ class SolverResult:
                     f"functional must be 'compliance' or a vector, got {functional!r}."
                 )
             return load_of(problem).conj(), 0.0
-        weights = _checks.numeric(functional, "functional")
+        weights = checks.numeric(functional, "functional")
         if weights.shape == (size,):
             return weights, 0.0
         if weights.shape != self.field.shape:

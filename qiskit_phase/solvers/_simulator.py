@@ -12,9 +12,9 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import Statevector
 from scipy import sparse
 
-from qiskit_phase._resources import TooLargeError, require_memory
-from qiskit_phase.circuits import _steps
-from qiskit_phase.circuits._walsh import walsh_transform
+from qiskit_phase._support.resources import TooLargeError, require_memory
+from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits.walsh import walsh_transform
 
 MAX_SHORTCUT_WORK = 1 << 29
 """Uses of the block encoding times the amplitudes that each acts on."""
@@ -55,7 +55,7 @@ def count_gates(circuit: QuantumCircuit) -> Counter[str]:
 def require_unrollable(circuit: QuantumCircuit, remedy: str) -> int:
     """Return the number of gates in ``circuit``, if they are few enough to write out."""
     gates = count_gates(circuit)
-    _steps.require_size(gates["ry"] + gates["rz"], "The unrolled circuit", remedy)
+    gate_steps.require_size(gates["ry"] + gates["rz"], "The unrolled circuit", remedy)
     return gates.total()
 
 
@@ -70,7 +70,7 @@ def run_gates(circuit: QuantumCircuit, backend: BackendV2 | None) -> np.ndarray:
             f"{MAX_GATE_WORK:.1e}. {remedy}"
         )
     require_memory(48 << circuit.num_qubits, "The circuit's state", remedy)
-    flat = _steps.unrolled(circuit)
+    flat = gate_steps.unrolled(circuit)
     if backend is None:
         return Statevector(flat).data
     flat.save_statevector()

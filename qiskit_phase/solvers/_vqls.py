@@ -13,11 +13,11 @@ from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
 from qiskit_algorithms.gradients import BaseEstimatorGradient, ParamShiftEstimatorGradient
 from qiskit_algorithms.optimizers import ADAM, Minimizer, Optimizer, OptimizerResult, SciPyOptimizer
 
-from qiskit_phase import _checks
-from qiskit_phase._progress import progress_bar
+from qiskit_phase._support import checks
+from qiskit_phase._support.progress import progress_bar
 from qiskit_phase.assembly import estimate
-from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.circuits._measurement import checked_sampler
+from qiskit_phase.circuits.running import checked_sampler
+from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers._ansatz import starting_point
 from qiskit_phase.solvers._costs import CostName, checked_cost, make_cost
 from qiskit_phase.solvers._linear_system import LinearSystem, checked_epsilon, linear_system
@@ -119,9 +119,9 @@ class VQLS:
     def __post_init__(self) -> None:
         checked_epsilon(self.epsilon)
         checked_cost(self.cost)
-        _checks.integer(self.shots, "shots", 2)
+        checks.integer(self.shots, "shots", 2)
         if self.seed is not None:
-            _checks.integer(self.seed, "seed", 0)
+            checks.integer(self.seed, "seed", 0)
         for name, (kind, wanted) in _KINDS.items():
             if (value := getattr(self, name)) is not None and not isinstance(value, kind):
                 raise ValueError(f"{name} must be {wanted}, got {value!r}.")

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_phase import _checks
+from qiskit_phase._support import checks
 from qiskit_phase.assembly import to_sparse_pauli_op
-from qiskit_phase.assembly._source import ProblemOrMatrix
+from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers import _ansatz
 from qiskit_phase.solvers._costs import Cost, CostName, make_cost
 from qiskit_phase.solvers._linear_system import linear_system
@@ -113,4 +113,4 @@ def make_inputs(cost: Cost, ansatz: QuantumCircuit | None, rng: np.random.Genera
 
 def checked_point(point: ArrayLike, ansatz: QuantumCircuit, name: str) -> np.ndarray:
     """Return a real value for each of the ansatz's parameters."""
-    return _checks.vector(_checks.numeric(point, name, real=True), name, ansatz.num_parameters)
+    return checks.vector(checks.numeric(point, name, real=True), name, ansatz.num_parameters)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qiskit_phase._optional import require
+from qiskit_phase._support.optional import require
 
 
 def axes_or_new(ax: Any, count: int = 1) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase.assembly import estimate, iter_pauli_blocks
-from qiskit_phase.assembly._source import ProblemOrMatrix
-from qiskit_phase.encoding._orderings import Ordering
+from qiskit_phase.encoding.orderings import Ordering
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.visualization._axes import axes_or_new
 
 _BIN_SHIFT = 48

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from qiskit_phase import _checks
-from qiskit_phase._optional import require
-from qiskit_phase.fem._read_mesh import MeshLike, as_mesh
+from qiskit_phase._support import checks
+from qiskit_phase._support.optional import require
+from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.paper import partition_tree
 from qiskit_phase.problem import Problem
 from qiskit_phase.visualization._axes import axes_or_new
@@ -16,25 +16,29 @@ from qiskit_phase.visualization._view import View
 _UNCUT = (0.86, 0.87, 0.89, 1.0)
 
 
-def plot_partition(problem: Problem, mesh: MeshLike, *, depth: int = 4, ax: Any = None) -> Any:
+def plot_partition(
+    problem: Problem, mesh: MeshLike | None = None, *, depth: int = 4, ax: Any = None
+) -> Any:
     """Draw the mesh, with the elements that the first cuts pass through coloured by depth.
 
     Args:
-        problem: A problem that was made on ``mesh``.
-        mesh: As for :func:`~qiskit_phase.poisson`. A solid shows its outside.
+        problem: A problem that was made on a mesh. A solid shows its outside.
+        mesh: That mesh, if the problem does not know it, as one from element matrices does not.
         depth: How many levels of cuts to show.
         ax: Where to draw.
 
     Raises:
         ValueError: The problem does not have one element for each of the mesh's cells.
     """
-    mesh, tree = as_mesh(mesh), partition_tree(problem)
+    mesh, tree = problem.mesh if mesh is None else as_mesh(mesh), partition_tree(problem)
+    if mesh is None:
+        raise ValueError("The problem was made without a mesh. Give one as the second argument.")
     if len(tree.element_depths) != mesh.num_cells:
         raise ValueError(
             f"The problem has {len(tree.element_depths):,} elements and the mesh has "
             f"{mesh.num_cells:,} cells. Give the mesh that the problem was made on."
         )
-    depth, ax = min(_checks.integer(depth, "depth", 1), tree.depth), axes_or_new(ax)
+    depth, ax = min(checks.integer(depth, "depth", 1), tree.depth), axes_or_new(ax)
     colours = require("matplotlib", "visualization").colormaps["plasma"](
         np.linspace(0, 0.88, depth)
     )
@@ -65,7 +69,7 @@ def plot_solution(
     Args:
         problem: What was solved.
         result: A solver's result, or the values of the free DoFs.
-        mesh: The mesh that the problem was made on. A solid is cut open, to show its inside.
+        mesh: The mesh, if the problem does not know it. A solid is cut open, to show its inside.
         ax: A pair of axes.
 
     Raises:
@@ -73,7 +77,7 @@ def plot_solution(
     """
     if problem.rhs is None:
         raise ValueError("The problem has no load, so it has no solution. Give it one with rhs=.")
-    given = _checks.vector(getattr(result, "solution", result), "The solution", len(problem.rhs))
+    given = checks.vector(getattr(result, "solution", result), "The solution", len(problem.rhs))
     kind = np.result_type(problem.matrix.dtype, problem.rhs)
     classical = np.atleast_1d(spsolve(problem.matrix.astype(kind), problem.rhs))
     error = np.linalg.norm(given - classical) / (np.linalg.norm(classical) or 1.0)
@@ -81,12 +85,13 @@ def plot_solution(
     ax = axes_or_new(ax, 2)
     if np.shape(ax) != (2,):
         raise ValueError("ax must be a pair of axes, as from plt.subplots(1, 2).")
-    mesh = None if mesh is None else as_mesh(mesh)
+    own = problem.mesh if problem.num_components else None
+    mesh = own if mesh is None else as_mesh(mesh)
     if mesh is not None and len(fields[0]) in (len(mesh.points), len(mesh.points) * mesh.dimension):
         view = View.of(mesh, cut_open=True)
         values = [_at_points(field, len(mesh.points)) for field in fields]
-        for panel, own in zip(ax, values, strict=True):
-            artist = view.draw_field(panel, own, np.min(values), np.max(values))
+        for panel, part in zip(ax, values, strict=True):
+            artist = view.draw_field(panel, part, np.min(values), np.max(values))
         ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85)
     else:
         ax[1].sharey(ax[0])

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_phase._optional import require
-from qiskit_phase.fem import Mesh
-from qiskit_phase.fem._cells import CELL_TYPES, group_rows
+from qiskit_phase._support.optional import require
+from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.cells import CELL_TYPES, group_rows
 
 # Right, up and towards the viewer, who looks down on the x-z plane from above one corner.
 _CAMERA = np.array([[0.8, 0.0, -0.6], [-0.3, 0.866, -0.4], [0.52, 0.5, 0.693]])

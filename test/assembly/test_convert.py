@@ -22,7 +22,8 @@ from support import (
 )
 
 import qiskit_phase as qp
-from qiskit_phase import _resources, paper
+from qiskit_phase import paper
+from qiskit_phase._support import resources
 
 
 @settings(max_examples=200)
@@ -176,7 +177,7 @@ def test_stream_holds_only_a_few_blocks(large):
 
 
 def test_refusal_goes_by_the_true_size(monkeypatch, large):
-    monkeypatch.setattr(_resources, "available_memory", lambda: 100 * 10**6)
+    monkeypatch.setattr(resources, "available_memory", lambda: 100 * 10**6)
     with pytest.raises(ValueError, match=r"GB.*iter_pauli_blocks") as caught:
         qp.to_sparse_pauli_op(large.reorder("natural"))
     assert isinstance(caught.value, MemoryError)

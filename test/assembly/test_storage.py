@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from support import assert_identical, matrices, python_command, random_matrix, run_python
 
 import qiskit_phase as qp
-from qiskit_phase import _atomic, _resources, paper
+from qiskit_phase import paper
+from qiskit_phase._support import atomic, resources
 from qiskit_phase.assembly import _format, _save
 
 DATA = Path(__file__).parents[1] / "data"
@@ -92,7 +93,7 @@ def test_version_1_still_opens():
 @pytest.mark.parametrize("first", [False, True])
 def test_replaced_only_when_asked(tmp_path, monkeypatch, first, second, has_exchange):
     if not has_exchange:
-        monkeypatch.setattr(_atomic, "_rename_on_linux", lambda *args: False)
+        monkeypatch.setattr(atomic, "_rename_on_linux", lambda *args: False)
     save([[1.0]], tmp_path / "op", first)
     with pytest.raises(FileExistsError, match="overwrite=True"):
         save(np.eye(4), tmp_path / "op", second)
@@ -113,7 +114,7 @@ def test_a_folder_with_other_files_is_never_replaced(tmp_path):
 
 def test_a_name_taken_during_the_write_is_left_alone(tmp_path):
     def write():
-        with _atomic.staged(tmp_path / "op", overwrite=False) as stage:
+        with atomic.staged(tmp_path / "op", overwrite=False) as stage:
             stage.write_text("ours")
             (tmp_path / "op").write_text("theirs")
 
@@ -226,8 +227,8 @@ def test_other_files(tmp_path):
 
 def test_too_large_to_hold_points_to_blocks(problem, tmp_path, monkeypatch):
     summary = qp.save(problem, tmp_path / "op")
-    monkeypatch.setattr(_resources, "SMALL_BYTES", 0)
-    monkeypatch.setattr(_resources, "available_memory", lambda: 20_000)
+    monkeypatch.setattr(resources, "SMALL_BYTES", 0)
+    monkeypatch.setattr(resources, "available_memory", lambda: 20_000)
     with pytest.raises(MemoryError, match="lazy=True"):
         qp.load(tmp_path / "op")
     blocks = qp.load(tmp_path / "op", lazy=True).iter_blocks()

@@ -7,7 +7,8 @@ from scipy.sparse.linalg import eigsh
 from support import matrices, padded, random_matrix, table
 
 import qiskit_phase as qp
-from qiskit_phase import _resources, paper
+from qiskit_phase import paper
+from qiskit_phase._support import resources
 from qiskit_phase.assembly import _truncate
 
 
@@ -69,7 +70,7 @@ def test_ties_and_batches_do_not_change_the_choice(monkeypatch):
 
 def test_works_on_an_operator_that_cannot_be_held(monkeypatch):
     problem = qp.poisson(paper.plate(4000), ordering="natural")
-    monkeypatch.setattr(_resources, "available_memory", lambda: 150 * 10**6)
+    monkeypatch.setattr(resources, "available_memory", lambda: 150 * 10**6)
     with pytest.raises(MemoryError):
         qp.to_sparse_pauli_op(problem)
     assert len(qp.truncate(problem, max_terms=1000, threads=2).operator) == 1000

@@ -11,11 +11,11 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_sta
 from qiskit_aer import AerSimulator
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
-from support import padded
+from support import padded, random_matrix
 
 import qiskit_phase as qp
 from qiskit_phase import paper
-from qiskit_phase.circuits import _steps, block_encoding, lcu_block_encoding, load_state
+from qiskit_phase.circuits import block_encoding, gate_steps, lcu_block_encoding, load_state
 
 KINDS = ["real", "symmetric", "complex", "complex symmetric", "hermitian"]
 both = pytest.mark.parametrize("encode", [lcu_block_encoding, block_encoding])
@@ -56,8 +56,8 @@ def laplacian(mesh):
     density=st.sampled_from([0.1, 0.4, 1.0]),
     scale=st.sampled_from([1e-200, 1e-18, 1.0, 2e11, 1e200]),
 )
-def test_block_is_the_matrix(encode, random_matrix, kind, size, seed, density, scale):
-    matrix = padded(scale * random_matrix(kind, size, seed, density))
+def test_block_is_the_matrix(encode, kind, size, seed, density, scale):
+    matrix = padded(scale * random_matrix(size, kind, density, seed))
     encoding = encode(matrix[:size, :size])
     circuit, resources = encoding.circuit, encoding.resources()
     assert_close(encoding.alpha * aer_block(circuit, encoding.num_system_qubits), matrix)
@@ -73,9 +73,9 @@ def test_block_is_the_matrix(encode, random_matrix, kind, size, seed, density, s
 @both
 @pytest.mark.parametrize("level", [0, 1, 2])
 @pytest.mark.parametrize("source", ["poisson", "steel", "complex"])
-def test_block_survives_transpiling(encode, random_matrix, source, level):
+def test_block_survives_transpiling(encode, source, level):
     if source == "complex":
-        problem = qp.Problem.from_matrix(random_matrix("complex", 7, 1))
+        problem = qp.Problem.from_matrix(random_matrix(7, "complex", 0.6, 1))
     elif source == "poisson":
         problem = qp.poisson(paper.plate(40))
     else:
@@ -100,8 +100,8 @@ def test_a_gmsh_mesh_on_aer(encode, shared_data):
 
 
 @both
-def test_qpy_and_openqasm(encode, random_matrix):
-    encoding = encode(random_matrix("hermitian", 4, 2))
+def test_qpy_and_openqasm(encode):
+    encoding = encode(random_matrix(4, "hermitian", 0.6, 2))
     for circuit in (encoding.circuit, encoding.controlled(), encoding.walk(controlled=True)):
         stream = io.BytesIO()
         qpy.dump(circuit, stream)
@@ -121,8 +121,8 @@ def test_registers_have_names(encode):
 @both
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("size", [1, 4])
-def test_controlled_form_is_exact_on_the_whole_space(encode, random_matrix, kind, size):
-    encoding = encode(random_matrix(kind, size, 3))
+def test_controlled_form_is_exact_on_the_whole_space(encode, kind, size):
+    encoding = encode(random_matrix(size, kind, 0.6, 3))
     unitary = Operator(encoding.circuit).data
     expected = sparse.block_diag([np.eye(len(unitary)), unitary]).toarray()
     assert_close(Operator(encoding.controlled()).data, expected)
@@ -137,8 +137,8 @@ def test_controlled_form_is_cheap(encode, most):
 @both
 @pytest.mark.parametrize("kind", ["symmetric", "hermitian"])
 @pytest.mark.parametrize("size", [1, 2, 4, 7])
-def test_powers_of_the_walk_are_chebyshev_polynomials(encode, random_matrix, kind, size):
-    matrix = padded(random_matrix(kind, size, 4))
+def test_powers_of_the_walk_are_chebyshev_polynomials(encode, kind, size):
+    matrix = padded(random_matrix(size, kind, 0.6, 4))
     encoding = encode(matrix[:size, :size])
     x, walk = matrix / encoding.alpha, encoding.walk()
     cubed = walk.compose(walk).compose(walk)
@@ -156,14 +156,14 @@ def test_walk_needs_a_hermitian_matrix(encode):
 
 
 @pytest.mark.parametrize("kind", ["symmetric", "hermitian"])
-def test_row_sum_encoding_is_its_own_inverse(random_matrix, kind):
-    unitary = Operator(block_encoding(random_matrix(kind, 8, 5, 0.2)).circuit).data
+def test_row_sum_encoding_is_its_own_inverse(kind):
+    unitary = Operator(block_encoding(random_matrix(8, kind, 0.2, 5)).circuit).data
     assert_close(unitary @ unitary, np.eye(len(unitary)))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_alphas(random_matrix, kind):
-    matrix = random_matrix(kind, 8, 6)
+def test_alphas(kind):
+    matrix = random_matrix(8, kind, 0.6, 6)
     sums = max(np.linalg.norm(matrix, 1), np.linalg.norm(matrix, np.inf))
     assert block_encoding(matrix).alpha == pytest.approx(sums)
     coefficients = SparsePauliOp.from_operator(matrix).coeffs
@@ -207,8 +207,8 @@ def test_small_pauli_sums(terms):
     assert_close(Operator(parts).data, Operator(encoding.circuit).data)
 
 
-def test_prepare_holds_the_coefficients(random_matrix):
-    operator = qp.to_sparse_pauli_op(random_matrix("symmetric", 16, 7))
+def test_prepare_holds_the_coefficients():
+    operator = qp.to_sparse_pauli_op(random_matrix(16, "symmetric", 0.6, 7))
     encoding = lcu_block_encoding(operator)
     weights = np.sort(Statevector(encoding.prepare).probabilities())[-len(operator) :]
     assert_close(encoding.alpha * weights, np.sort(np.abs(operator.coeffs)))
@@ -232,7 +232,7 @@ def test_scattered_terms_take_a_small_index():
 def test_counts_past_the_limit_are_close(encode, monkeypatch):
     problem = laplacian(paper.plate(240))
     exact = encode(problem).resources()
-    monkeypatch.setattr(_steps, "MAX_ROTATIONS", 1000)
+    monkeypatch.setattr(gate_steps, "MAX_ROTATIONS", 1000)
     encoding = encode(problem)
     assert encoding.resources().num_cx == pytest.approx(exact.num_cx, rel=0.1)
     assert encoding.resources().num_qubits == exact.num_qubits

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from qiskit import transpile
 from qiskit.quantum_info import Operator
 from scipy.linalg import block_diag, expm
+from support import random_matrix
 
 import qiskit_phase as qp
 from qiskit_phase import paper
@@ -18,8 +19,8 @@ from qiskit_phase.circuits import evolution_circuit
     scale=st.sampled_from([1e-18, 1.0, 2e11]),
     as_paulis=st.booleans(),
 )
-def test_each_block_is_exact(random_matrix, kind, qubits, seed, scale, as_paulis):
-    matrix = random_matrix(kind, 2**qubits, seed)
+def test_each_block_is_exact(kind, qubits, seed, scale, as_paulis):
+    matrix = random_matrix(2**qubits, kind, 0.6, seed)
     masks = np.bitwise_xor.outer(*[np.arange(len(matrix))] * 2)
     mask = np.random.default_rng(seed).choice(masks[matrix != 0])
     operator = qp.to_sparse_pauli_op(scale * matrix) if as_paulis else scale * matrix
@@ -30,8 +31,10 @@ def test_each_block_is_exact(random_matrix, kind, qubits, seed, scale, as_paulis
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("source", ["mesh", "complex"])
-def test_order_of_convergence(random_matrix, source, order):
-    operator = qp.poisson(paper.plate(40)) if source == "mesh" else random_matrix("hermitian", 8, 0)
+def test_order_of_convergence(source, order):
+    operator = (
+        qp.poisson(paper.plate(40)) if source == "mesh" else random_matrix(8, "hermitian", 0.6, 0)
+    )
     matrix = operator.embedded_matrix.toarray() if source == "mesh" else operator
     time, errors = 2 / np.linalg.norm(matrix, 2), []
     for steps in (4, 8, 16):
@@ -41,16 +44,16 @@ def test_order_of_convergence(random_matrix, source, order):
     np.testing.assert_allclose(-np.diff(np.log2(errors)), order, atol=0.1)
 
 
-def test_faint_angles_survive_the_default_transpiler(random_matrix):
+def test_faint_angles_survive_the_default_transpiler():
     masks = np.bitwise_xor.outer(*[np.arange(32)] * 2)
-    block = random_matrix("symmetric", 32, 0, 1.0) * (masks == 11)
+    block = random_matrix(32, "symmetric", 1.0, 0) * (masks == 11)
     circuit = transpile(evolution_circuit(block, 1e-6), basis_gates=["u", "cx"])
     np.testing.assert_allclose(Operator(circuit).data, expm(-1e-6j * block), rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("kind", ["symmetric", "hermitian"])
-def test_controlled_form_keeps_the_phase(random_matrix, kind):
-    matrix = random_matrix(kind, 7, 1) + 3 * np.eye(7)
+def test_controlled_form_keeps_the_phase(kind):
+    matrix = random_matrix(7, kind, 0.6, 1) + 3 * np.eye(7)
     plain, controlled = (evolution_circuit(matrix, 0.4, steps=2, controlled=c) for c in (0, 1))
     expected = block_diag(np.eye(8), Operator(plain).data)
     np.testing.assert_allclose(Operator(controlled).data, expected, atol=1e-11)

@@ -9,6 +9,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer.primitives import SamplerV2
+from support import random_matrix
 
 import qiskit_phase as qp
 from qiskit_phase import paper
@@ -27,8 +28,8 @@ def exact(matrix, vector):
     scale=st.sampled_from([1e-200, 1.0, 2e11]),
     as_paulis=st.booleans(),
 )
-def test_ideal_counts_give_the_exact_value(random_matrix, kind, qubits, seed, scale, as_paulis):
-    matrix = random_matrix(kind, 2**qubits, seed)
+def test_ideal_counts_give_the_exact_value(kind, qubits, seed, scale, as_paulis):
+    matrix = random_matrix(2**qubits, kind, 0.6, seed)
     operator = qp.to_sparse_pauli_op(scale * matrix) if as_paulis else scale * matrix
     measurement, vector = mask_measurement(operator), random_statevector(2**qubits, seed=seed)
     counts = []
@@ -53,8 +54,8 @@ def test_one_circuit_a_mask_with_shots_by_weight():
 
 
 @pytest.mark.parametrize("seeding", ["shared", "independent"])
-def test_standard_errors_are_honest(random_matrix, seeding):
-    matrix, vector = random_matrix("hermitian", 4, 0), random_statevector(4, seed=1).data
+def test_standard_errors_are_honest(seeding):
+    matrix, vector = random_matrix(4, "hermitian", 0.6, 0), random_statevector(4, seed=1).data
     measurement, state = mask_measurement(matrix), load_state(vector).circuit
     circuits, shares = measurement.circuits(state), measurement.allocate_shots(700)
     pubs = [(circuit, None, share) for circuit, share in zip(circuits, shares, strict=True)]
@@ -80,9 +81,9 @@ def test_a_mesh_of_more_than_a_byte_of_qubits_on_aer():
 
 
 @pytest.mark.filterwarnings("ignore:Qiskit backend")
-def test_through_a_pass_manager(random_matrix):
+def test_through_a_pass_manager():
     backend = GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [2, 3]], noise_info=False)
-    matrix, state = random_matrix("symmetric", 8, 2), real_amplitudes(3, reps=1)
+    matrix, state = random_matrix(8, "symmetric", 0.6, 2), real_amplitudes(3, reps=1)
     state = state.assign_parameters(np.arange(6.0))
     found = mask_measurement(matrix).sample(
         state,

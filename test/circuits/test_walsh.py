@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import hadamard
 
-from qiskit_phase.circuits._walsh import Table, walsh_transform
+from qiskit_phase.circuits.walsh import Table, walsh_transform
 
 
 def test_transform_is_the_hadamard_matrix():

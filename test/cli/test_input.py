@@ -46,44 +46,43 @@ def load(tmp_path, monkeypatch):
     return run
 
 
-def solution(loaded):
-    problem = loaded.problem
+def solution(problem):
     return problem.expand(spsolve(problem.matrix.tocsc(), problem.rhs))
 
 
 def test_materials_values_and_fluxes(load):
-    loaded = load(
+    problem = load(
         "a.inp --conductivity soft=1 --conductivity hard=4 --source 0 "
         "--dirichlet x=0=-1 --flux end=8"
     )
-    np.testing.assert_allclose(solution(loaded), [-1, 7, 9] * 2)
-    assert loaded.mesh.node_numbers.tolist() == [1, 2, 3, 4, 5, 6]
+    np.testing.assert_allclose(solution(problem), [-1, 7, 9] * 2)
+    assert problem.mesh.node_numbers.tolist() == [1, 2, 3, 4, 5, 6]
 
 
 def test_order_and_a_negative_source(load):
-    loaded = load("a.inp --order 2 --source -2e0 --dirichlet x=0 --dirichlet end")
-    x = loaded.mesh.points[:, 0]
-    np.testing.assert_allclose(solution(loaded), x * (x - 2), atol=1e-13)
+    problem = load("a.inp --order 2 --source -2e0 --dirichlet x=0 --dirichlet end")
+    x = problem.mesh.points[:, 0]
+    np.testing.assert_allclose(solution(problem), x * (x - 2), atol=1e-13)
 
 
 def test_rollers_and_a_traction(load):
     supports = "--dirichlet x=0=0,free --dirichlet floor=free,0"
-    loaded = load(f"a.inp {ELASTIC} --plane stress {supports} --traction end=-2,0")
-    expected = loaded.mesh.points[:, :2] * [-0.5, 0.125]
-    np.testing.assert_allclose(solution(loaded).reshape(-1, 2), expected, atol=1e-13)
+    problem = load(f"a.inp {ELASTIC} --plane stress {supports} --traction end=-2,0")
+    expected = problem.mesh.points[:, :2] * [-0.5, 0.125]
+    np.testing.assert_allclose(solution(problem).reshape(-1, 2), expected, atol=1e-13)
 
 
 def test_a_body_force_on_a_free_body(load):
-    problem = load(f"a.inp {ELASTIC} --dirichlet none --body-force -1,3").problem
+    problem = load(f"a.inp {ELASTIC} --dirichlet none --body-force -1,3")
     np.testing.assert_allclose(problem.rhs.reshape(-1, 2).sum(axis=0), [-2, 6])
 
 
 def test_a_matrix_with_its_load_and_coordinates(load):
-    loaded = load("K.npz --rhs f.txt --coordinates xy.csv --ordering natural --padding 9")
-    assert loaded.mesh is None
-    np.testing.assert_allclose(solution(loaded), [1, 0.5, 0.25])
-    assert loaded.problem.coordinates[2].tolist() == [2, 5]
-    assert loaded.problem.embedded_matrix.diagonal().tolist() == [1, 2, 4, 9]
+    problem = load("K.npz --rhs f.txt --coordinates xy.csv --ordering natural --padding 9")
+    assert problem.mesh is None
+    np.testing.assert_allclose(solution(problem), [1, 0.5, 0.25])
+    assert problem.coordinates[2].tolist() == [2, 5]
+    assert problem.embedded_matrix.diagonal().tolist() == [1, 2, 4, 9]
 
 
 def test_variables_of_one_file(load):

@@ -89,7 +89,7 @@ def test_a_miss_is_a_warning_and_a_failure(capsys, monkeypatch):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_terminal_shows_a_bar(capsys, monkeypatch, method):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setattr("qiskit_phase._progress.DELAY", 0)
+    monkeypatch.setattr("qiskit_phase._support.progress.DELAY", 0)
     assert main(["solve", "plate.vtu", "--method", method]) == 0
     assert f"{method.upper()}:" in capsys.readouterr().err
 

@@ -9,6 +9,8 @@ from skfem.models import laplace, unit_load
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import qiskit_phase as qp
+from qiskit_phase.io.meshes import as_mesh
+from qiskit_phase.mesh.cells import outer_facets
 
 FLAT = ["triangle", "quad", "triangle6", "quad8", "quad9", "triangle quad", "triangle6 quad9"]
 SOLID = ["tetra", "wedge", "pyramid", "hexahedron", "wedge hexahedron", "pyramid hexahedron"]
@@ -68,7 +70,7 @@ def rate(family, order, sizes, run, exact, components):
     errors = []
     for size in sizes:
         mesh = family.init_tensor(*[np.linspace(0, 1, size + 1)] * family().dim())
-        ours = qp.fem._read_mesh.as_mesh(mesh, order)
+        ours = as_mesh(mesh, order)
         values = run(mesh).reshape(len(ours.points), components)
         second = {skfem.MeshTri: skfem.ElementTriP2, skfem.MeshQuad: skfem.ElementQuad2}
         element = mesh.elem if order == 1 else second.get(family, skfem.ElementTetP2)
@@ -159,7 +161,7 @@ def test_the_lowest_mode_of_a_sphere_converges_to_two(box, free, kind):
         cube = box(kind, size=size)
         arms = np.tan((cube.points - 0.5) * np.pi / 2)
         points = arms / np.maximum(np.linalg.norm(arms, axis=1, keepdims=True), 1e-9)
-        problem = free(qp.Mesh(points, qp.fem._cells.outer_facets(cube.cells)))
+        problem = free(qp.Mesh(points, outer_facets(cube.cells)))
         scale = problem.rhs**-0.5  # The load of a unit source is the lumped mass.
         matrix = problem.matrix * scale * scale[:, None]
         start = np.random.default_rng(0).random(len(scale))

@@ -7,7 +7,7 @@ from support import assert_close, matrices, qiskit_table, table
 
 import qiskit_phase as qp
 from qiskit_phase import paper
-from qiskit_phase.fem._cells import outer_facets
+from qiskit_phase.mesh.cells import outer_facets
 
 MESHES = [paper.plate, paper.cracked_plate, paper.halfpipe, paper.cube]
 LOPSIDED = qp.SeparatorOrdering(

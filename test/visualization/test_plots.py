@@ -90,3 +90,13 @@ def test_convergence(ax):
     assert ax.lines[0].get_ydata().tolist() == [5, 1, 0]
     with pytest.raises(ValueError, match="Only VQLS"):
         visualization.plot_convergence(object(), ax=ax)
+
+
+def test_plots_take_the_mesh_from_the_problem():
+    problem, panels = qp.poisson(paper.plate(60)), Figure().subplots(1, 3)
+    visualization.plot_partition(problem, ax=panels[0])
+    visualization.plot_solution(problem, problem.rhs, ax=panels[1:])
+    assert all(panel.collections and not panel.lines for panel in panels)
+    springs = qp.Problem.from_elements([[[2.0, -1.0], [-1.0, 2.0]]], [[0, 1]])
+    with pytest.raises(ValueError, match="without a mesh"):
+        visualization.plot_partition(springs, ax=panels[0])

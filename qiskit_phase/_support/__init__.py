@@ -1,0 +1,1 @@
+"""What every room needs: checks, memory and threads, writes, progress, extras, compilation."""

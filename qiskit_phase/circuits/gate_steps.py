@@ -1,0 +1,232 @@
+"""A circuit as a short list of steps, which can be counted, controlled and inverted unbuilt."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+
+from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.circuits.walsh import MAX_TABLE_BITS, Table, gray_order
+
+MAX_ROTATIONS = 1_000_000
+"""No circuit with more rotations is built. It would have about as many CX gates too."""
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplexor:
+    """A rotation of ``target`` about ``axis``, by ``sign`` times the angle in a table."""
+
+    axis: Literal["y", "z"]
+    target: int
+    table: Table
+    sign: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonal:
+    """The phase ``exp(i * sign * angle)`` on each value of a table's register."""
+
+    table: Table
+    sign: int = 1
+
+
+class Hadamard(NamedTuple):
+    """An H gate. It stands only in the outer part of a conjugation."""
+
+    qubit: int
+
+
+class Flip(NamedTuple):
+    """A CX gate."""
+
+    control: int
+    target: int
+
+
+@dataclass(frozen=True, eq=False)
+class Conjugation:
+    """``outer``, then ``inner``, then ``outer`` undone. Only ``inner`` needs a control.
+
+    If ``undone`` is given, it is undone in the place of ``outer``. The two are then lists of
+    multiplexors that differ only in their angles.
+    """
+
+    outer: "Steps"
+    inner: "Steps"
+    undone: "Steps | None" = None
+
+
+Step = Multiplexor | Diagonal | Hadamard | Flip | Conjugation
+Steps = Sequence[Step]
+
+
+class _Walk(NamedTuple):
+    """Rotations of ``target``, each while it holds the parity of one string of ``controls``."""
+
+    axis: str
+    target: int
+    controls: tuple[int, ...]
+    strings: np.ndarray
+    radians: np.ndarray
+
+    def changes(self) -> np.ndarray:
+        """Return the controls of the CX gates before each rotation, and after the last."""
+        path = np.pad(self.strings, 1)
+        return path[1:] ^ path[:-1]
+
+
+def controlled_z(first: int, second: int) -> Step:
+    """Return a CZ gate."""
+    return Conjugation([Hadamard(second)], [Flip(first, second)])
+
+
+def controlled(steps: Steps, control: int) -> list[Step]:
+    """Return steps that act if ``control`` is 1, and are exactly the identity otherwise."""
+    return [_controlled(step, control) for step in steps]
+
+
+def _controlled(step: Step, control: int) -> Step:
+    if isinstance(step, Multiplexor | Diagonal):
+        return replace(step, table=step.table.switched(control))
+    if isinstance(step, Flip):
+        table = Table((control, *step), np.arange(8), np.eye(8)[7])
+        return Conjugation([Hadamard(step.target)], [Diagonal(table)])
+    assert isinstance(step, Conjugation)
+    undone: list[Step] | None = None
+    if step.undone is not None:
+        undone = []
+        for off, on in zip(step.outer, step.undone, strict=True):
+            assert isinstance(off, Multiplexor)
+            assert isinstance(on, Multiplexor)
+            undone.append(replace(on, table=on.table.switched(control, off.table.angles)))
+    return Conjugation(step.outer, controlled(step.inner, control), undone)
+
+
+def inverse(steps: Steps) -> list[Step]:
+    """Return the steps that undo these."""
+    return [
+        replace(step, sign=-step.sign) if isinstance(step, Multiplexor | Diagonal) else step
+        for step in reversed(_flat(steps))
+    ]
+
+
+def _flat(steps: Steps) -> list[Step]:
+    flat: list[Step] = []
+    for step in steps:
+        if isinstance(step, Conjugation):
+            flat += [*_flat(step.outer), *_flat(step.inner), *inverse(step.undone or step.outer)]
+        else:
+            flat.append(step)
+    return flat
+
+
+def _tables(steps: Steps) -> list[Table]:
+    return [step.table for step in _flat(steps) if isinstance(step, Multiplexor | Diagonal)]
+
+
+def most_rotations(steps: Steps) -> int:
+    """Return the number of rotations if no angle vanishes. This takes no time."""
+    return sum(len(table.points) for table in _tables(steps))
+
+
+def _widest(steps: Steps) -> int:
+    return max((len(table.qubits) for table in _tables(steps)), default=0)
+
+
+def can_build(steps: Steps) -> bool:
+    """Tell whether the steps are within the limits."""
+    return most_rotations(steps) <= MAX_ROTATIONS and _widest(steps) <= MAX_TABLE_BITS
+
+
+def require_size(rotations: int, what: str, remedy: str) -> None:
+    """Refuse ``what`` if it has too many rotations."""
+    if rotations > MAX_ROTATIONS:
+        raise TooLargeError(
+            f"{what} has up to {rotations:,} rotations, and the limit for building a circuit is "
+            f"{MAX_ROTATIONS:,}. {remedy}"
+        )
+
+
+def require_buildable(steps: Steps, what: str, remedy: str) -> None:
+    """Refuse ``what`` if its steps are past a limit."""
+    require_size(most_rotations(steps), what, remedy)
+    if _widest(steps) > MAX_TABLE_BITS:
+        raise TooLargeError(
+            f"{what} has up to {most_rotations(steps):,} rotations that depend on "
+            f"{_widest(steps)} qubits, and the limit for building a circuit is {MAX_TABLE_BITS} "
+            f"such qubits. {remedy}"
+        )
+
+
+def count(steps: Steps) -> tuple[int, int]:
+    """Return the CX gates and the rotations: exact if it can be built, else if none vanishes."""
+    exact = can_build(steps)
+    flips = rotations = 0
+    # A table and its inverse cost the same.
+    costs: dict[Table, tuple[int, int]] = {}
+    for step in _flat(steps):
+        flips += isinstance(step, Flip)
+        if isinstance(step, Multiplexor | Diagonal):
+            if step.table not in costs:
+                strings = step.table.series[0] if exact else step.table.generic_strings()
+                walks = list(_walks(step, strings, np.zeros(len(strings))))
+                costs[step.table] = (
+                    sum(int(np.bitwise_count(walk.changes()).sum()) for walk in walks),
+                    sum(len(walk.strings) for walk in walks),
+                )
+            flips += costs[step.table][0]
+            rotations += costs[step.table][1]
+    return flips, rotations
+
+
+def append(circuit: QuantumCircuit, steps: Steps) -> QuantumCircuit:
+    """Add the steps to ``circuit`` as H, RY, RZ and CX gates, and return it."""
+    qubits = circuit.qubits
+    for step in _flat(steps):
+        if isinstance(step, Hadamard):
+            circuit.h(step.qubit)
+        elif isinstance(step, Flip):
+            circuit.cx(*step)
+        elif isinstance(step, Multiplexor | Diagonal):
+            strings, weights = step.table.series
+            radians = step.sign * np.pi * weights
+            if isinstance(step, Diagonal):
+                circuit.global_phase += radians[strings == 0].sum()
+            for walk in _walks(step, strings, radians):
+                _append_walk(circuit, walk, [qubits[q] for q in walk.controls])
+    return circuit
+
+
+def _append_walk(circuit: QuantumCircuit, walk: _Walk, controls: list[object]) -> None:
+    rotate, target = (circuit.ry if walk.axis == "y" else circuit.rz), circuit.qubits[walk.target]
+    for change, angle in zip(walk.changes().tolist(), [*walk.radians.tolist(), None], strict=True):
+        while change:
+            top = change.bit_length() - 1
+            circuit.cx(controls[top], target)
+            change ^= 1 << top
+        if angle is not None:
+            rotate(angle, target)
+
+
+def _walks(
+    step: Multiplexor | Diagonal, strings: np.ndarray, radians: np.ndarray
+) -> Iterator[_Walk]:
+    """Yield one walk for a multiplexor; for a diagonal, one for the strings with each top bit."""
+    qubits = step.table.qubits
+    if isinstance(step, Multiplexor):
+        order = gray_order(strings)
+        yield _Walk(step.axis, step.target, qubits, strings[order], radians[order])
+        return
+    for bit, target in enumerate(qubits):
+        chosen = strings >> bit == 1
+        rest = strings[chosen] ^ (1 << bit)
+        order = gray_order(rest)
+        yield _Walk("z", target, qubits[:bit], rest[order], -2 * radians[chosen][order])
+
+
+def unrolled(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return any circuit in the gates that steps are built from, with nothing approximated."""
+    basis = ["h", "ry", "rz", "cx"]
+    return transpile(circuit, basis_gates=basis, optimization_level=0, qubits_initially_zero=False)

@@ -1,0 +1,215 @@
+"""A user's file: its bytes and text within limits, its neighbours, and errors that name it."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import stat
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from qiskit_phase._support.checks import Refusal
+from qiskit_phase._support.resources import TooLargeError, format_bytes, require_memory
+
+MAX_BYTES = 8 * 10**9
+"""The size of a file, and of what it expands to."""
+
+MAX_EXPANSION = 200
+FREE_BYTES = 250 * 10**6
+"""A file may expand to this size or by ``MAX_EXPANSION``, whichever is more."""
+
+MAX_INCLUDES = 1000
+
+_WORKING_COPIES = 6
+"""About the memory that parsing takes, as a multiple of the bytes parsed."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class File:
+    """A file that is being read.
+
+    Attributes:
+        path: Where it is.
+        size: Its size on disk.
+        notes: Warnings for the user, given once the file has been read.
+    """
+
+    def __init__(self, path: Path) -> None:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise Refusal("It is a folder, a pipe or a device. Give the path of a regular file.")
+        if status.st_size > MAX_BYTES:
+            raise Refusal(
+                f"It has {format_bytes(status.st_size)}, and the limit is "
+                f"{format_bytes(MAX_BYTES)}. Export a smaller model, or only its mesh."
+            )
+        if not status.st_size:
+            raise ValueError("The file is empty.")
+        path.open("rb").close()
+        self.path, self.size = path, status.st_size
+        self.notes: list[str] = []
+        self._reserved = 0
+        self._included: list[Path] = []
+
+    @property
+    def allowance(self) -> int:
+        """The bytes that the file may expand to."""
+        return min(MAX_BYTES, max(FREE_BYTES, MAX_EXPANSION * self.size))
+
+    def reserve(self, size: int) -> None:
+        """Account for ``size`` bytes that are about to be unpacked or generated."""
+        self._reserved += max(0, size)
+        if self._reserved > self.allowance:
+            raise Refusal(
+                f"It claims to expand to {format_bytes(self._reserved)} or more, and the limit "
+                f"for a file of {format_bytes(self.size)} is {format_bytes(self.allowance)}. If "
+                "it is not damaged, save it uncompressed and with every cell or entry listed."
+            )
+        require_memory(_WORKING_COPIES * size, "Its content", "Use a smaller file.")
+
+    @cached_property
+    def data(self) -> bytes:
+        """The bytes, unpacked if they are gzipped."""
+        require_memory(_WORKING_COPIES * self.size, "Its content", "Use a smaller file.")
+        data = self.path.read_bytes()
+        if data.startswith(b"\x1f\x8b\x08"):
+            pieces = []
+            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+                while piece := stream.read(1 << 24):
+                    self.reserve(len(piece))
+                    pieces.append(piece)
+            data = b"".join(pieces)
+            require_memory(_WORKING_COPIES * len(data), "Its content", "Use a smaller file.")
+        if not data or data.isspace():
+            raise ValueError("The file is empty.")
+        if data.startswith(b"version https://git-lfs"):
+            raise Refusal("It is a Git LFS pointer, not the data. Run 'git lfs pull'.")
+        return data
+
+    @cached_property
+    def content(self) -> bytes:
+        """The bytes without a byte-order mark; wide text becomes UTF-8."""
+        data = self.data
+        for mark, encoding in _MARKS:
+            if data.startswith(mark):
+                return data.decode(encoding).encode()
+        for pattern, encoding in (
+            (rb"([\t-~]\0){6}", "utf-16-le"),
+            (rb"(\0[\t-~]){6}", "utf-16-be"),
+        ):
+            if re.match(pattern, data):
+                return data.decode(encoding).encode()
+        while data.startswith(codecs.BOM_UTF8):
+            data = data[len(codecs.BOM_UTF8) :]
+        return data
+
+    @cached_property
+    def text(self) -> bytes:
+        """The content of a text file, with Unix line ends and plain spaces."""
+        text = self.content.rstrip(b"\x1a")  # The end-of-file mark of DOS.
+        if b"\0" in text:
+            raise ValueError("It holds zero bytes where text is expected.")
+        if b"\r" in text:
+            text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        # Pasting and joining files leave these behind.
+        return text.replace("\N{NO-BREAK SPACE}".encode(), b" ").replace(codecs.BOM_UTF8, b"")
+
+    def neighbour(self, name: str) -> "File":
+        """Return a file that this one refers to. It must be in the same folder or below."""
+        folder = self.path.parent.resolve()
+        path = (folder / name.strip().replace("\\", "/")).resolve()
+        if not path.is_relative_to(folder):
+            raise Refusal(
+                f"It refers to {name!r}, which is outside its folder and is not opened. "
+                "Move that file next to this one, and refer to it by its name alone."
+            )
+        if not path.is_file():
+            raise Refusal(f"It refers to {name!r}, which is missing. Put that file next to it.")
+        return File(path)
+
+    def include(self, name: str) -> "File":
+        """Return a neighbour whose content counts towards this file's limits."""
+        other = self.neighbour(name)
+        if other.path not in self._included:
+            self.size += other.size
+        self._included.append(other.path)
+        if len(self._included) > MAX_INCLUDES:
+            raise Refusal(f"It includes more than {MAX_INCLUDES:,} files. Export it as one.")
+        self.reserve(len(other.data))
+        return other
+
+    def with_includes(self, statement: re.Pattern[bytes]) -> bytes:
+        """Return the text with each ``statement`` replaced by the file that its group names."""
+
+        def expand(text: bytes, parents: tuple[Path, ...]) -> bytes:
+            def replace(match: re.Match[bytes]) -> bytes:
+                other = self.include(decode_name(match[1].replace(b"\n", b"")).strip("\"' "))
+                if other.path in parents:
+                    raise Refusal(f"{other.path.name!r} includes itself. Remove that line.")
+                return expand(other.text, (*parents, other.path))
+
+            return statement.sub(replace, text)
+
+        return expand(self.text, (self.path.resolve(),))
+
+
+def extension(path: str | os.PathLike[str]) -> str:
+    """Return the extension in lower case, looking past ``.gz``."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
+def decode_name(name: bytes) -> str:
+    """Return a name as text: UTF-8 if it is valid as that, or else Windows-1252."""
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return name.decode(encoding)
+    return name.decode("latin-1")  # Different names stay different.
+
+
+def quote(text: bytes) -> str:
+    """Quote the start of some text for a message."""
+    text = text.strip()
+    return repr(decode_name(text[:60]) + ("..." if len(text) > 60 else ""))
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[File]:
+    """Open a file for a reader, and turn whatever goes wrong into a ``ValueError`` that names it.
+
+    The system's own errors, such as ``FileNotFoundError``, pass unchanged.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be a string or a Path, got {type(path).__name__}.")
+    title = f"Cannot read {os.fspath(path)!r}."
+    try:
+        file = File(Path(path))
+        with np.errstate(all="ignore"):  # What overflows is refused as not finite.
+            yield file
+    except (FileNotFoundError, PermissionError, ImportError, Warning):
+        raise
+    except MemoryError as error:
+        cause = error if isinstance(error, TooLargeError) else "It does not fit in memory."
+        raise TooLargeError(f"{title} {cause}") from error
+    except Refusal as error:
+        raise ValueError(f"{title} {error}") from None
+    except Exception as error:  # A damaged file fails in every way that a library can.
+        cause = str(error)
+        if type(error) is not ValueError or not cause.endswith(".") or not cause.isprintable():
+            cause = f"It is damaged or cut off ({type(error).__name__}: {cause[:200]!r})."
+        raise ValueError(
+            f"{title} {cause} Check that the file is whole, or export it again."
+        ) from error
+    for note in dict.fromkeys(file.notes):
+        warnings.warn(f"{os.fspath(path)!r}: {note}", stacklevel=4)

@@ -1,0 +1,210 @@
+"""``Mesh``: points, cells and named groups."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_phase._support import checks
+from qiskit_phase.mesh._order import Parts, lowered, raised
+from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, group_rows
+
+_MAX_COORDINATE = 1e50
+"""The square of a volume must not overflow."""
+
+
+class Mesh:
+    """A mesh of lines, surfaces or solids in one to three dimensions.
+
+    Points keep their numbers, whether or not a cell uses them, and coincident points are never
+    merged. A cell that is listed twice counts once.
+
+    Args:
+        points: Shape (N, d).
+        cells: ``{"triangle": (E, 3), ...}``, in meshio's names and node order. Only the cells of
+            the highest dimension carry stiffness.
+        boundaries: Named places for boundary conditions. Each is an array of point indices, cells
+            of a lower dimension in the form of ``cells``, or a function that takes coordinates of
+            shape (d, N) and says which points belong.
+        subdomains: Named regions for materials. Each is an array of cell indices, counted through
+            the cells of the highest dimension in the order given, or a function that takes those
+            cells' centres, with shape (d, E).
+        node_numbers: The number by which the user knows each point; by default its index.
+
+    Attributes:
+        points: Shape (N, d).
+        cells: The cells of the highest dimension, by type.
+        boundaries: For each name, its cells by type. A set of points has the type ``"vertex"``.
+        subdomains: For each name, its indices into ``cells``, counted through the types in order.
+        node_numbers: Shape (N,). For a mesh from a file, the file's own number for each point.
+
+    Raises:
+        ValueError: A cell type is not supported, an index is out of range, or there is no cell.
+
+    >>> points = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    >>> Mesh(points, {"triangle": [[0, 1, 2], [0, 2, 3]]}, boundaries={"left": lambda x: x[0] == 0})
+    <Mesh of 4 points and 2 triangle cells; boundaries 'left'; subdomains none>
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: Mapping[str, ArrayLike],
+        *,
+        boundaries: Mapping[str, Any] | None = None,
+        subdomains: Mapping[str, Any] | None = None,
+        node_numbers: ArrayLike | None = None,
+    ) -> None:
+        self._title = "this mesh"  # What messages call it; a reader puts the file's name here.
+        array = checks.numeric(points, "points", real=True)
+        self.points: np.ndarray = np.array(array[:, None] if array.ndim == 1 else array)
+        if self.points.ndim != 2 or not 1 <= self.points.shape[1] <= 3:
+            raise ValueError(f"points must have shape (N, d) with d of 1 to 3, got {array.shape}.")
+        if (largest := np.abs(self.points).max(initial=0)) > _MAX_COORDINATE:
+            raise ValueError(
+                f"A point has the coordinate {largest:g}, and the limit is {_MAX_COORDINATE:g}. "
+                "Check the points, or use a larger unit."
+            )
+        size = len(self.points)
+        self.node_numbers = np.arange(size) if node_numbers is None else np.array(node_numbers)
+        if self.node_numbers.shape != (size,) or self.node_numbers.dtype.kind not in "iu":
+            raise ValueError(
+                f"node_numbers must be {size} integers, one for each point, got "
+                f"{self.node_numbers.dtype} of shape {self.node_numbers.shape}."
+            )
+        listed = _domain_cells(self._checked_cells(cells), self.points.shape[1])
+        self.cells, renumbered = _without_repeats(listed)
+        self.boundaries: dict[str, Cells] = {
+            str(name): self._boundary(str(name), group)
+            for name, group in (boundaries or {}).items()
+        }
+        self.subdomains: dict[str, np.ndarray] = {}
+        for name, group in (subdomains or {}).items():
+            if callable(group):
+                centres = [self.points[rows].mean(axis=1) for rows in listed.values()]
+                group = group(np.concatenate(centres).T)
+            selected = _selection(group, f"The subdomain {name!r}", len(renumbered))
+            self.subdomains[str(name)] = np.unique(renumbered[selected])
+
+    @property
+    def dimension(self) -> int:
+        """The cells' own dimension: 2 for a surface, wherever it lies."""
+        return CELL_TYPES[next(iter(self.cells))].dimension
+
+    @property
+    def num_cells(self) -> int:
+        """The number of cells of all types."""
+        return sum(map(len, self.cells.values()))
+
+    @property
+    def order(self) -> int:
+        """The degree of the cells: 1, or 2 if they have nodes between their corners."""
+        return 2 if CELL_TYPES[next(iter(self.cells))].midpoints else 1
+
+    def with_order(self, order: int) -> "Mesh":
+        """Return the mesh that ``poisson`` and ``elasticity`` use for their ``order``.
+
+        Every point keeps its index. Order 2 appends a point at the middle of each straight edge,
+        quadrilateral face and hexahedron. Order 1 straightens the cells, and leaves all points but
+        the corners unused.
+
+        Raises:
+            ValueError: The order is not 1 or 2, or is 2 on a mesh with pyramids.
+
+        >>> Mesh([0.0, 1.0], {"line": [[0, 1]]}).with_order(2).points.ravel()
+        array([0. , 1. , 0.5])
+        """
+        if isinstance(order, bool) or order not in (1, 2):
+            raise ValueError(
+                f"order must be 1 or 2, got {order!r}. For other elements use Problem.from_form."
+            )
+        if order == self.order:
+            return self
+        parts = Parts(*(getattr(self, name) for name in Parts._fields))
+        return self._like(**(lowered if order == 1 else raised)(parts)._asdict())
+
+    def __repr__(self) -> str:
+        cells = ", ".join(f"{len(rows):,} {name}" for name, rows in self.cells.items())
+        return (
+            f"<Mesh of {len(self.points):,} points and {cells} cells; boundaries "
+            f"{checks.listing(self.boundaries)}; subdomains {checks.listing(self.subdomains)}>"
+        )
+
+    def _like(self, points: np.ndarray, cells: Cells, **groups: Any) -> "Mesh":
+        """Return a new mesh that messages call by this one's name."""
+        result = Mesh(points, cells, **groups)
+        result._title = self._title
+        return result
+
+    def _checked_cells(self, cells: Mapping[str, ArrayLike]) -> Cells:
+        if not isinstance(cells, Mapping):
+            raise ValueError(
+                "cells must map a cell type to its nodes, as in {'triangle': array}, "
+                f"got {type(cells).__name__}."
+            )
+        checked = {}
+        for name, rows in cells.items():
+            array = checks.indices(rows, f"The array of {name!r} cells", len(self.points))
+            if not array.size:
+                continue
+            width = len(cell_type(name).nodes)
+            if array.ndim != 2 or array.shape[1] != width:
+                raise ValueError(f"{name!r} cells must have shape (E, {width}), got {array.shape}.")
+            checked[name] = array
+        return checked
+
+    def _boundary(self, name: str, group: Any) -> Cells:
+        if not isinstance(group, Mapping):
+            chosen = group(self.points.T.copy()) if callable(group) else group
+            nodes = _selection(chosen, f"The boundary {name!r}", len(self.points))
+            group = {"vertex": nodes[:, None]}
+        return _without_repeats(self._checked_cells(group))[0]
+
+
+def _selection(chosen: Any, name: str, size: int) -> np.ndarray:
+    """Return indices from indices or from a Boolean mask."""
+    array = np.asarray(chosen)
+    if array.dtype == bool and array.shape == (size,):
+        return np.flatnonzero(array)
+    return checks.indices(array, name, size).ravel()
+
+
+def _domain_cells(cells: Cells, space: int) -> Cells:
+    """Return the cells of the highest dimension, if they can form one conforming mesh."""
+    dimension = max((CELL_TYPES[name].dimension for name in cells), default=0)
+    if dimension == 0:
+        raise ValueError("The mesh is empty: it has no line, surface or solid cell.")
+    if dimension > space:
+        raise ValueError(f"{dimension}D cells need {dimension} coordinates a point, got {space}.")
+    domain = {name: cells[name] for name in cells if CELL_TYPES[name].dimension == dimension}
+    facets = {facet for name in domain for facet, _ in CELL_TYPES[name].facets}
+    orders = {bool(CELL_TYPES[name].midpoints) for name in domain}
+    if len(orders) > 1 or {"quad8", "quad9"} <= facets:
+        raise ValueError(
+            f"The cell types {checks.listing(domain)} have different nodes on their sides, so "
+            "they cannot be joined. Mesh the whole domain at one order."
+        )
+    for name in sorted(cells.keys() - domain.keys() - {"vertex"}):
+        used = np.concatenate([rows.ravel() for rows in domain.values()])
+        if loose := np.count_nonzero(~np.isin(cells[name], used).all(axis=1)):
+            warnings.warn(
+                f"{loose} {name!r} cells lie outside the {dimension}D cells and are left out: only "
+                "cells of the highest dimension carry stiffness.",
+                stacklevel=3,
+            )
+    return domain
+
+
+def _without_repeats(cells: Cells) -> tuple[Cells, np.ndarray]:
+    """Return each cell once, in the order of first mention, and every listed cell's new index."""
+    kept, renumbered, offset = {}, [np.empty(0, dtype=np.int64)], 0
+    for name, rows in cells.items():
+        first, groups = group_rows(rows)
+        is_first = np.zeros(len(rows), dtype=bool)
+        is_first[first] = True
+        kept[name] = rows[is_first]
+        renumbered.append(offset + (np.cumsum(is_first) - 1)[first[groups]])
+        offset += len(first)
+    return kept, np.concatenate(renumbered)

@@ -1,0 +1,109 @@
+import meshio
+import numpy as np
+import pytest
+
+import qiskit_phase as qp
+from qiskit_phase.io._files import isolated
+
+h5py = pytest.importorskip("h5py")
+netcdf = pytest.importorskip("netCDF4")
+
+SQUARE = [[0.0, 0], [1, 0], [1, 1], [0, 1]]
+# As FEniCSx writes a mesh and the tags of its facets.
+XDMF = """<?xml version="1.0"?>
+<!DOCTYPE Xdmf SYSTEM "Xdmf.dtd" []>
+<Xdmf Version="3.0" xmlns:xi="http://www.w3.org/2001/XInclude"><Domain>
+<Grid Name="mesh"><Topology TopologyType="Triangle" NumberOfElements="2" NodesPerElement="3">
+<DataItem Dimensions="2 3" NumberType="Int">0 1 2 0 2 3</DataItem></Topology>
+<Geometry GeometryType="XY"><DataItem Dimensions="4 2" Format="HDF">a.h5:/x</DataItem></Geometry>
+</Grid>
+<Grid Name="facets"><xi:include xpointer="xpointer(/Xdmf/Domain/Grid/Geometry)"/>
+<Topology TopologyType="PolyLine" NumberOfElements="2" NodesPerElement="2">
+<DataItem Dimensions="2 2" NumberType="Int">0 1 2 3</DataItem></Topology>
+<Attribute Name="facets" Center="Cell"><DataItem Dimensions="2 1">5 6</DataItem></Attribute>
+</Grid></Domain></Xdmf>
+"""
+
+
+def test_xdmf_with_tagged_facets(write, tmp_path, nodes_of):
+    with h5py.File(tmp_path / "a.h5", "w") as store:
+        store["x"] = SQUARE
+    mesh = qp.read_mesh(write("a.xdmf", XDMF))
+    assert mesh.points.tolist() == SQUARE
+    assert (nodes_of(mesh, "5"), nodes_of(mesh, "6")) == ([0, 1], [2, 3])
+
+
+@pytest.mark.parametrize("trick", ["link", "storage", "size"])
+def test_hdf5_cannot_reach_other_files_or_claim_any_size(write, tmp_path, trick):
+    with h5py.File(tmp_path / "other.h5", "w") as store:
+        store["x"] = SQUARE
+    raw = write("raw", np.array(SQUARE).tobytes())
+    with h5py.File(tmp_path / "a.h5", "w") as store:
+        if trick == "link":
+            store["x"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "x")
+        elif trick == "storage":
+            store.create_dataset("x", (4, 2), "f8", external=[(str(raw), 0, 64)])
+        else:
+            store.create_dataset("x", (10**11, 2), "f8", chunks=(4, 2))[:4] = SQUARE
+    message = {"link": "no dataset 'x'", "storage": "in another file", "size": "far more"}[trick]
+    with pytest.raises(ValueError, match=rf"a\.xdmf.*{message}"):
+        qp.read_mesh(write("a.xdmf", XDMF))
+
+
+def test_med_families(tmp_path, nodes_of):
+    cells = [("line", np.array([[0, 1]])), ("triangle", np.array([[0, 1, 2], [0, 2, 3]]))]
+    source = meshio.Mesh(
+        SQUARE, cells, {"point_tags": [0, 0, 0, 1]}, {"cell_tags": [[-1], [-2, -3]]}
+    )
+    source.point_tags = {1: ["pin"]}
+    source.cell_tags = {-1: ["floor"], -2: ["steel", "body"], -3: ["body"]}
+    source.write(tmp_path / "a.med")
+    mesh = qp.read_mesh(tmp_path / "a.med")
+    assert (nodes_of(mesh, "floor"), nodes_of(mesh, "pin")) == ([1, 2], [4])
+    assert {k: v.tolist() for k, v in mesh.subdomains.items()} == {"steel": [0], "body": [0, 1]}
+
+
+@pytest.fixture
+def exodus(box, tmp_path):
+    """One HEX27 in Exodus's node order, with a side set for each face. Coordinates come last."""
+    mesh = box("hexahedron27", size=1)
+    order = [*range(12), 16, 17, 18, 19, 12, 13, 14, 15, 26, 24, 25, 20, 21, 22, 23]
+    arrays = {
+        "connect1": mesh.cells["hexahedron27"][:, order] + 1,
+        "eb_names": np.array([list("body\0")], "S1"),
+        "node_num_map": np.arange(101, 128),
+        "node_ns1": [3],
+        "ns_prop1": [10],
+        "ss_prop1": np.arange(10, 70, 10),
+    }
+    for side in range(1, 7):
+        arrays |= {f"elem_ss{side}": [1], f"side_ss{side}": [side]}
+    with netcdf.Dataset(tmp_path / "a.e", "w", format="NETCDF3_64BIT_OFFSET") as file:
+        for name, values in {**arrays, "coord": mesh.points.T}.items():
+            array = np.asarray(values)
+            axes = [file.createDimension(f"{name}{i}", n) for i, n in enumerate(array.shape)]
+            file.createVariable(name, "i4" if array.dtype.kind == "i" else array.dtype, axes)[:] = (
+                array
+            )
+        file["connect1"].elem_type = "HEX27"
+    return tmp_path / "a.e"
+
+
+def test_exodus_blocks_side_sets_and_node_sets(exodus, free, nodes_of):
+    mesh = qp.read_mesh(exodus)
+    assert free(mesh, source={"body": 1}).rhs.sum() == pytest.approx(1)
+    for number, (axis, value) in enumerate([(1, 0), (0, 1), (1, 1), (0, 0), (2, 0), (2, 1)], 1):
+        on_face = 101 + np.flatnonzero(mesh.points[:, axis] == value)
+        assert nodes_of(mesh, f"{number}0") == on_face.tolist()
+    assert nodes_of(mesh, "10 (0D)") == [103]
+
+
+def test_netcdf_does_not_fill_a_cut_file_with_zeros(exodus, write):
+    with pytest.raises(ValueError, match=r"b\.e.*ends within coord"):
+        qp.read_mesh(write("b.e", exodus.read_bytes()[:-3]))
+
+
+def test_a_missing_library_is_named(write, monkeypatch):
+    monkeypatch.setattr(isolated, "find_spec", lambda name: None)
+    with pytest.raises(ValueError, match=r"a\.med.*needs h5py.*qiskit-phase\[formats\]"):
+        qp.read_mesh(write("a.med", b"\x89HDF"))
