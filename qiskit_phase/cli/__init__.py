@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from qiskit_phase import __version__
 from qiskit_phase._support.progress import progress_everywhere
 from qiskit_phase.cli import _convert, _demo, _info, _solve
+from qiskit_phase.cli._messages import in_flags, is_option_mistake
 from qiskit_phase.cli._report import plain_text
 
 __all__ = ["main"]
@@ -32,8 +33,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in (_demo, _info, _convert, _solve):
         module.register(commands)
     args = parser.parse_args(argv)
+    keywords = vars(args).keys() - {"file", "run"}
+
+    def complain(kind: str, message: object) -> None:
+        text = plain_text(in_flags(str(message), keywords))
+        print(f"qiskit-phase: {kind}: {text}", file=sys.stderr)
+
     with warnings.catch_warnings(), progress_everywhere():
-        warnings.showwarning = lambda message, *where: _complain("warning", message)
+        warnings.showwarning = lambda message, *where: complain("warning", message)
         try:
             return args.run(args) or 0
         except BrokenPipeError:
@@ -41,14 +48,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 141
         except OSError as error:
             named = error.filename and error.strerror
-            _complain("error", f"{error.strerror}: {error.filename!r}" if named else error)
+            complain("error", f"{error.strerror}: {error.filename!r}" if named else error)
+            return 1
         except (ValueError, MemoryError, ImportError) as error:
-            _complain("error", str(error) or "Out of memory. Use a smaller problem.")
+            complain("error", str(error) or "Out of memory. Use a smaller problem.")
+            return 2 if is_option_mistake(error, keywords) else 1
         except KeyboardInterrupt:
             print("qiskit-phase: interrupted", file=sys.stderr)
             return 130
-    return 1
-
-
-def _complain(kind: str, message: object) -> None:
-    print(f"qiskit-phase: {kind}: {plain_text(str(message))}", file=sys.stderr)

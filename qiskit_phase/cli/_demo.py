@@ -7,7 +7,7 @@ from typing import Any
 from qiskit_phase import paper
 from qiskit_phase.assembly import cross_check, summarize
 from qiskit_phase.cli._convert import size_rows
-from qiskit_phase.cli._plot import add_plot_option, check_plot, plot_conversion
+from qiskit_phase.cli._plot import add_plot_option, check_plot_and_outputs, plot_conversion
 from qiskit_phase.cli._report import add_json_option, report
 from qiskit_phase.fem import poisson
 
@@ -20,13 +20,12 @@ def register(commands: Any) -> None:
     about = "convert heat flow in a plate with a hole, and check the result against Qiskit"
     parser = commands.add_parser("demo", help=about, description=about)
     add_plot_option(parser, "the partition and the coefficients")
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
     add_json_option(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> int:
-    check_plot(args)
+    check_plot_and_outputs(args)
     mesh = paper.plate(_POINTS)
     if not args.json:
         print(f"Poisson's equation on a plate with a hole, in {mesh.num_cells:,} triangles.")

@@ -2,11 +2,13 @@
 
 import argparse
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from scipy import sparse
 
+from qiskit_phase.cli._messages import OptionError, flag_of
 from qiskit_phase.encoding.orderings import NAMES
 from qiskit_phase.fem import elasticity, poisson
 from qiskit_phase.io import read_array, read_matrix, read_mesh
@@ -52,8 +54,8 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("elasticity")
     repeatable(group, "--young", "[NAME=]VALUE", "Young's modulus")
     repeatable(group, "--poisson-ratio", "[NAME=]VALUE", "Poisson's ratio")
-    repeatable(group, "--body-force", "[NAME=]X,Y[,Z]", "force a volume")
-    repeatable(group, "--traction", "NAME=X,Y[,Z]", "force an area of a boundary")
+    repeatable(group, "--body-force", "[NAME=]X,Y[,Z]", "force per unit volume")
+    repeatable(group, "--traction", "NAME=X,Y[,Z]", "force per unit area of a boundary")
     group.add_argument("--plane", choices=["strain", "stress"], help="in 2D (default: strain)")
 
     group = parser.add_argument_group("matrices")
@@ -94,8 +96,8 @@ def read_input(args: argparse.Namespace) -> Mesh | sparse.csr_array:
     if args.physics == "elasticity":
         _refuse(args, _POISSON, "is for --physics poisson")
         needed = ("young", "poisson_ratio", "dirichlet")
-        if missing := [_flag(name) for name in needed if getattr(args, name) is None]:
-            raise ValueError(f"--physics elasticity needs {' and '.join(missing)}.")
+        if missing := [flag_of(name) for name in needed if getattr(args, name) is None]:
+            raise OptionError(f"--physics elasticity needs {' and '.join(missing)}.")
     else:
         _refuse(args, _ELASTICITY, "needs --physics elasticity")
     return read_mesh(args.file, merge_within=args.merge_within)
@@ -129,9 +131,9 @@ def _matrix_problem(args: argparse.Namespace, matrix: Any, **options: Any) -> Pr
 
 def _mesh_problem(args: argparse.Namespace, mesh: Any, **options: Any) -> Problem:
     for name in _given(args, ("conductivity", "source", "flux", "young", "poisson_ratio")):
-        options[name] = _by_name(getattr(args, name), _flag(name), _number)
+        options[name] = _by_name(getattr(args, name), flag_of(name), _number)
     for name in _given(args, ("body_force", "traction")):
-        options[name] = _by_name(getattr(args, name), _flag(name), _vector)
+        options[name] = _by_name(getattr(args, name), flag_of(name), _vector)
     for name in _given(args, ("order", "plane")):
         options[name] = getattr(args, name)
     if args.dirichlet is not None:
@@ -148,7 +150,7 @@ def _dirichlet(items: list[str], mesh: Mesh, vector: bool) -> dict[str, Any] | N
         if item in mesh.boundaries or not equals:
             name, text = item, "0"
         if name in values:
-            raise ValueError(f"--dirichlet names {name!r} twice. Give all its components at once.")
+            raise OptionError(f"--dirichlet names {name!r} twice. Give all its components at once.")
         if vector and "," in text:
             parts = (part.strip() for part in text.split(","))
             values[name] = [None if p == "free" else _number(p, "--dirichlet") for p in parts]
@@ -161,11 +163,14 @@ def _by_name(items: list[str], flag: str, convert: Callable[[str, str], Any]) ->
     """Return one value for the whole mesh, or a dict of them by name."""
     parts = [item.rpartition("=") for item in items]
     if all(equals for _, equals, _ in parts):
-        return {name: convert(text, flag) for name, _, text in parts}
+        values = {name: convert(text, flag) for name, _, text in parts}
+        if len(values) < len(parts):
+            warnings.warn(f"{flag} names a group twice. Only its last value holds.", stacklevel=1)
+        return values
     if flag in ("--flux", "--traction"):
-        raise ValueError(f"{flag} needs the name of a boundary, as in {flag} top={parts[0][2]}.")
+        raise OptionError(f"{flag} needs the name of a boundary, as in {flag} top={parts[0][2]}.")
     if len(items) > 1:
-        raise ValueError(f"{flag} takes one value, or NAME=VALUE for each subdomain.")
+        raise OptionError(f"{flag} takes one value, or NAME=VALUE for each subdomain.")
     return convert(items[0], flag)
 
 
@@ -173,7 +178,7 @@ def _number(text: str, flag: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise ValueError(f"{flag} takes a number such as 2.5e3, got {text!r}.") from None
+        raise OptionError(f"{flag} takes a number such as 2.5e3, got {text!r}.") from None
 
 
 def _vector(text: str, flag: str) -> list[float]:
@@ -186,8 +191,4 @@ def _given(args: argparse.Namespace, names: Iterable[str]) -> list[str]:
 
 def _refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
     if given := _given(args, names):
-        raise ValueError(f"{_flag(given[0])} {reason}.")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+        raise OptionError(f"{flag_of(given[0])} {reason}.")

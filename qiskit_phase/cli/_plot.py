@@ -1,35 +1,31 @@
 """``--plot FILE``: pictures of a conversion or of a solution, drawn without a display."""
 
 import argparse
-import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from qiskit_phase import visualization
-from qiskit_phase._support import atomic, checks
+from qiskit_phase._support import atomic
 from qiskit_phase._support.optional import require
+from qiskit_phase.cli._outputs import add_overwrite_option, check_outputs
 from qiskit_phase.problem import Problem
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def add_plot_option(parser: argparse.ArgumentParser, subject: str) -> None:
-    """Add ``--plot``. The command needs ``--overwrite`` too."""
+    """Add ``--plot``, and ``--overwrite`` for it and the other outputs."""
     parser.add_argument("--plot", metavar="FILE", help=f"draw {subject} (PNG, PDF, SVG or JPEG)")
+    add_overwrite_option(parser)
 
 
-def check_plot(args: argparse.Namespace) -> None:
-    """Refuse a picture that could not be written, before the work that it shows."""
-    if args.plot is None:
-        return
-    require("matplotlib", "visualization")
-    if Path(args.plot).suffix.lower() not in _FORMATS:
-        raise ValueError(f"--plot must end in {checks.listing(_FORMATS)}, got {args.plot!r}.")
-    target, output = atomic.check_target(args.plot, args.overwrite), getattr(args, "output", None)
-    if target.is_dir() or (output is not None and Path(os.path.realpath(output)) == target):
-        raise ValueError(f"{args.plot!r} is a folder or the output. Give --plot another name.")
+def check_plot_and_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None:
+    """Refuse a picture or another output that could not be written; see ``check_outputs``."""
+    if args.plot is not None:
+        require("matplotlib", "visualization")
+    check_outputs(args, plot=_FORMATS, **extensions)
 
 
 def plot_conversion(args: argparse.Namespace, problem: Problem) -> None:

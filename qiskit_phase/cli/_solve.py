@@ -2,7 +2,6 @@
 
 import argparse
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from scipy.sparse.linalg import spsolve
 
 from qiskit_phase._support import atomic
 from qiskit_phase.cli._input import add_input_options, load_input
-from qiskit_phase.cli._plot import add_plot_option, check_plot, plot_result
+from qiskit_phase.cli._messages import OptionError
+from qiskit_phase.cli._plot import add_plot_option, check_plot_and_outputs, plot_result
 from qiskit_phase.cli._report import Row, add_json_option, report
 from qiskit_phase.io.matrices import is_matrix_file
 from qiskit_phase.io.vtu import write_vtu
@@ -38,7 +38,6 @@ def register(commands: Any) -> None:
     parser.add_argument("--scaling", action="store_true", help="scale the diagonal first")
     parser.add_argument("-o", "--output", metavar="FILE.vtu", help="save the field for ParaView")
     add_plot_option(parser, "the solution beside the classical one")
-    parser.add_argument("--overwrite", action="store_true", help="replace existing output")
     add_json_option(parser)
     parser.set_defaults(run=_run)
 
@@ -53,12 +52,13 @@ def _run(args: argparse.Namespace) -> int:
     if args.method == "vqls":
         options["seed"] = args.seed
     solver = getattr(solvers, args.method.upper())(**options)
-    target = _checked_output(args)
-    check_plot(args)
+    if args.output is not None and is_matrix_file(args.file):
+        raise OptionError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
+    check_plot_and_outputs(args, output=(".vtu",))
 
     problem = load_input(args)
     if problem.rhs is None:
-        raise ValueError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
+        raise OptionError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
     start = time.perf_counter()
     result = solver.solve(problem)
     seconds = time.perf_counter() - start
@@ -79,29 +79,17 @@ def _run(args: argparse.Namespace) -> int:
         ("converged", "converged", result.converged),
         ("seconds", "time (s)", round(seconds, 3)),
     ]
-    if problem.mesh is not None and target is not None:
+    if problem.mesh is not None and args.output is not None:
         fields = {"solution": result.field, "classical": problem.expand(exact)}
         fields["error"] = fields["solution"] - fields["classical"]
-        with atomic.staged(target, args.overwrite) as stage:
+        with atomic.staged(
+            atomic.check_target(args.output, args.overwrite), args.overwrite
+        ) as stage:
             write_vtu(stage, problem.mesh, fields)
         rows.append(("output", "saved to", args.output))
     plot_result(args, problem, result)
     report(rows, args.json)
     return 0 if result.converged else 1
-
-
-def _checked_output(args: argparse.Namespace) -> Path | None:
-    """Return where the field goes, or refuse the name before the work."""
-    if args.output is None:
-        return None
-    if is_matrix_file(args.file):
-        raise ValueError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
-    if Path(args.output).suffix.lower() != ".vtu":
-        raise ValueError(f"-o must end in '.vtu', got {args.output!r}.")
-    target = atomic.check_target(args.output, args.overwrite)
-    if target.is_dir() or target == Path(args.file).resolve():
-        raise ValueError(f"{args.output!r} is a folder or the input. Choose another name for -o.")
-    return target
 
 
 def _relative_error(found: np.ndarray, exact: np.ndarray) -> float:

@@ -95,19 +95,19 @@ def test_a_terminal_shows_a_bar(capsys, monkeypatch, method):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "message", "status"),
     [
-        ("plate.vtu --dirichlet none", "singular"),
-        ("large.vtu --ordering natural", "too large to simulate"),
-        ("matrix.mtx", "--rhs"),
-        ("matrix.mtx --rhs load.mtx -o u.vtu", "is a matrix"),
-        ("plate.vtu -o u.txt", ".vtu"),
-        ("plate.vtu -o plate.vtu --overwrite", "the input"),
-        ("plate.vtu --epsilon 2", "epsilon"),
+        ("plate.vtu --dirichlet none", "singular", 1),
+        ("large.vtu --ordering natural", "too large to simulate", 1),
+        ("matrix.mtx", "--rhs", 2),
+        ("matrix.mtx --rhs load.mtx -o u.vtu", "is a matrix", 2),
+        ("plate.vtu -o u.txt", ".vtu", 2),
+        ("plate.vtu -o plate.vtu --overwrite", "the input", 2),
+        ("plate.vtu --epsilon 2", "--epsilon is", 2),
     ],
 )
-def test_mistakes_take_one_line(capsys, arguments, message):
-    assert main(["solve", *arguments.split()]) == 1
+def test_mistakes_take_one_line(capsys, arguments, message, status):
+    assert main(["solve", *arguments.split()]) == status
     printed = capsys.readouterr()
     assert not printed.out
     assert message in printed.err
