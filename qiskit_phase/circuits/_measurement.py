@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,14 @@ from qiskit_phase._support import checks
 from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._blocks import Block, hermitian_blocks
 from qiskit_phase.circuits._paulis import OperatorLike
-from qiskit_phase.circuits.running import checked_sampler, checked_state, outcomes, runnable
+from qiskit_phase.circuits.running import (
+    checked_sampler,
+    checked_state,
+    outcomes,
+    run_pubs,
+    runnable,
+    unseen_variance,
+)
 
 _LEAST_SHOTS = 2
 """A variance cannot be estimated from fewer."""
@@ -26,8 +34,8 @@ class SampledValue:
 
     Attributes:
         value: The estimate.
-        standard_error: Its standard deviation, estimated from the same shots. It does not count
-            the noise of a device.
+        standard_error: Its standard deviation, estimated from the same shots, with an allowance
+            for outcomes too rare to have shown. It does not count the noise of a device.
         shots: The shots of all circuits together.
     """
 
@@ -102,17 +110,20 @@ class MaskMeasurement:
             raise ValueError(
                 f"Give one result for each of the {len(self.masks)} circuits, got {len(samples)}."
             )
-        scale, value, independent = self.weights.max(), 0.0, 0.0
+        scale, value, independent, unseen = self.weights.max(), 0.0, 0.0, 0.0
         by_shot = np.zeros(max(map(len, samples)))
-        for (block, _), sample in zip(self._parts, samples, strict=True):
+        ranges = self._ranges / scale
+        for (block, _), (low, high), sample in zip(self._parts, ranges, samples, strict=True):
             values = _values(block, sample) / scale
             deviations = (values - values.mean()) / np.sqrt(len(values) * (len(values) - 1))
             value += values.mean()
             independent += deviations @ deviations
             by_shot[: len(values)] += deviations
+            # The largest is enough: if many circuits have rare outcomes, some of those show.
+            unseen = max(unseen, unseen_variance(values.mean(), low, high, len(values)))
         # A seeded simulator gives every circuit the same random numbers, so that their errors do
         # not average out. Summing shot by shot counts that covariance.
-        error = np.sqrt(max(independent, float(by_shot @ by_shot)))
+        error = np.sqrt(max(independent, float(by_shot @ by_shot)) + unseen)
         return SampledValue(float(scale * value), float(scale * error), sum(map(len, samples)))
 
     def sample(
@@ -123,7 +134,9 @@ class MaskMeasurement:
         shots: int = 10_000,
         pass_manager: BasePassManager | None = None,
     ) -> SampledValue:
-        """Run the circuits in one job, and return the expectation value in ``state``.
+        """Run the circuits, and return the expectation value in ``state``.
+
+        They go in one job, or on IBM Runtime in one for each number of shots.
 
         Args:
             state: Prepares the state on n qubits, with every parameter bound.
@@ -145,7 +158,18 @@ class MaskMeasurement:
             (runnable(circuit, pass_manager), None, share)
             for circuit, share in zip(circuits, shares, strict=True)
         ]
-        return self.expectation(checked_sampler(sampler).run(pubs).result())
+        return self.expectation(run_pubs(checked_sampler(sampler), pubs))
+
+    @cached_property
+    def _ranges(self) -> np.ndarray:
+        """The least and the greatest value that an outcome of each circuit can stand for."""
+        ranges = []
+        for block, _ in self._parts:
+            values = np.concatenate([block.entries, -block.entries if block.mask else []])
+            if len(values) < 1 << self.num_qubits:
+                values = np.append(values, 0)
+            ranges.append((values.min(), values.max()))
+        return np.array(ranges)
 
     def _outcomes(self, result: Any) -> np.ndarray:
         if isinstance(result, Mapping):

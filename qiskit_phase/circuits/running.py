@@ -1,5 +1,6 @@
 """Running circuits on Qiskit's primitives, and reading what comes back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,46 @@ from qiskit.passmanager import BasePassManager
 from qiskit.primitives import BaseSamplerV2, BitArray
 
 from qiskit_phase.circuits import gate_steps
+
+_UNSEEN_SHOTS = 2
+"""As in the interval of Agresti and Coull, which adds two outcomes to those that were seen."""
+
+Pub = tuple[QuantumCircuit, np.ndarray | None, int]
+"""A circuit that the sampler can run, the values of its parameters, and its shots."""
+
+
+def run_pubs(sampler: BaseSamplerV2, pubs: Sequence[Pub]) -> list[BitArray]:
+    """Return the bits of each pub, from exactly the shots that it asks for.
+
+    This takes one job if the sampler allows it. IBM Runtime's refuses a job whose pubs differ in
+    their shots, so it gets one for each number of shots. Those are all queued before any is read.
+    """
+    groups: dict[int, list[int]] = {}
+    for number, (_, _, shots) in enumerate(pubs):
+        groups.setdefault(shots, []).append(number)
+    try:
+        return [result.join_data() for result in sampler.run(pubs).result()]
+    except Exception as error:  # Runtime's error has a class of its own, and Runtime is optional.
+        if len(groups) == 1 or "shots" not in str(error):
+            raise
+    jobs = [sampler.run([pubs[number] for number in group]) for group in groups.values()]
+    bits = {
+        number: result.join_data()
+        for group, job in zip(groups.values(), jobs, strict=True)
+        for number, result in zip(group, job.result(), strict=True)
+    }
+    return [bits[number] for number in range(len(pubs))]
+
+
+def unseen_variance(mean: float, lowest: float, highest: float, shots: int) -> float:
+    """Return what to add to the variance of a mean of shots, for outcomes too rare to have shown.
+
+    A sample's own variance is zero if every shot agrees, and too small if a rare outcome came up
+    less often than it should. This counts two more shots at whichever of the ``lowest`` and the
+    ``highest`` possible value is farther from the mean. It falls as ``1 / shots^2``, so it fades
+    once every outcome is common.
+    """
+    return _UNSEEN_SHOTS * (max(highest - mean, mean - lowest) / shots) ** 2
 
 
 def outcomes(bits: BitArray) -> np.ndarray:
