@@ -15,9 +15,10 @@ from qiskit_phase.circuits.walsh import Table
 from qiskit_phase.problem.source import ProblemOrMatrix, is_hermitian
 from qiskit_phase.solvers import _polynomial
 from qiskit_phase.solvers._inversion import REMEDY, SMALLER, Inversion, InversionSolver
-from qiskit_phase.solvers._linear_system import LinearSystem, dilation, linear_system
+from qiskit_phase.solvers._linear_system import LinearSystem, linear_system
 from qiskit_phase.solvers._result import SolverResult, make_result, zero_outcome
 from qiskit_phase.solvers._simulator import FusedCircuit, Subcircuit, require_work
+from qiskit_phase.solvers._spectrum import dilation
 
 MAX_CLOCK_QUBITS = 18
 

@@ -2,20 +2,21 @@
 
 import numbers
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.problem import Problem
-from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix, is_hermitian, load_of
+from qiskit_phase.problem.source import ProblemOrMatrix, load_of
+from qiskit_phase.solvers._spectrum import BANDED_ROWS, Spectrum
 
 MAX_QUBITS = 10
-"""The most system qubits that a solver takes."""
+"""The most system qubits that VQLS solves for."""
 
 _MAX_CONDITION = 1e12
 
@@ -29,23 +30,57 @@ class LinearSystem:
 
     Attributes:
         problem: The user's.
-        matrix: A, padded within its own singular values.
+        compact: A without its padding, in the order of the DoFs.
         load: b.
         scales: The diagonal scaling of each DoF.
+        is_scaled: Whether the user asked for that scaling.
         unit: The norm of ``S K S``; negative if that makes A positive definite.
         load_norm: The norm of ``S f``.
-        smallest: A's smallest singular value.
-        is_definite: Whether A is Hermitian and positive definite.
     """
 
     problem: Problem
-    matrix: sparse.csr_array
+    compact: sparse.csr_array
     load: np.ndarray
     scales: np.ndarray
+    is_scaled: bool
     unit: float
     load_norm: float
-    smallest: float
-    is_definite: bool
+    _spectrum: Spectrum
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """A, padded within its own singular values."""
+        padding = float(linalg.norm(self.compact.data) / np.sqrt(len(self.scales)))
+        return checks.csr(
+            replace(self.problem, matrix=self.compact, padding=padding).embedded_matrix
+        )
+
+    @cached_property
+    def smallest(self) -> float:
+        """A's smallest singular value. Asking for it refuses a system that is singular."""
+        smallest = self._spectrum.smallest / (self._spectrum.norm or 1.0)
+        if not smallest * _MAX_CONDITION > 1:
+            hint = (
+                "" if self.is_scaled else "; if it has penalties or mixed units, pass scaling=True"
+            )
+            raise ValueError(
+                f"The matrix is singular, or its condition number is above {_MAX_CONDITION:.0e}. A "
+                "finite-element problem needs a Dirichlet boundary condition on every connected "
+                f"part{hint}."
+            )
+        with np.errstate(over="ignore"):
+            size = np.float64(self.load_norm) / abs(self.unit) / smallest * self.scales.max()
+        if load_of(self.problem).any() and not 1e-280 < size < 1e300:
+            raise ValueError(
+                f"The solution, of a size up to {size:.1g}, could overflow or underflow a float. "
+                "Change the units of the load."
+            )
+        return smallest
+
+    @property
+    def is_definite(self) -> bool:
+        """Whether A is Hermitian and positive definite."""
+        return self._spectrum.is_definite
 
     @property
     def num_qubits(self) -> int:
@@ -55,7 +90,7 @@ class LinearSystem:
     @property
     def is_real(self) -> bool:
         """Whether the solution is."""
-        return self.matrix.dtype.kind == self.load.dtype.kind == "f"
+        return self.compact.dtype.kind == self.load.dtype.kind == "f"
 
     def solution(self, y: np.ndarray) -> np.ndarray:
         """Return the free DoFs that ``y`` stands for, in the user's order and units."""
@@ -85,9 +120,17 @@ class LinearSystem:
         return float(distance / (size - distance)) if size > distance else np.inf
 
 
-def linear_system(problem: ProblemOrMatrix, rhs: ArrayLike | None, scaling: bool) -> LinearSystem:
-    """Check a problem, or a matrix and its load, and bring it to the form that circuits need."""
-    problem = _as_problem(problem, rhs)
+def linear_system(
+    problem: ProblemOrMatrix,
+    rhs: ArrayLike | None,
+    scaling: bool,
+    max_qubits: int | None = MAX_QUBITS,
+) -> LinearSystem:
+    """Check a problem, or a matrix and its load, and bring it to the form that circuits need.
+
+    A large system is checked for being singular only when ``smallest`` is asked for.
+    """
+    problem = _as_problem(problem, rhs, max_qubits)
     load, matrix = load_of(problem), checks.csr(problem.matrix)
     if not load.imag.any():
         load = load.real
@@ -97,35 +140,16 @@ def linear_system(problem: ProblemOrMatrix, rhs: ArrayLike | None, scaling: bool
     matrix.data = entries.data * (scales[entries.row] * scales[entries.col])
     largest = float(np.abs(matrix.data).max(initial=0)) or 1.0
     matrix.data /= largest
-    spectrum = _spectrum(matrix)
-    smallest, norm = np.abs(spectrum).min(), np.abs(spectrum).max()
-    if not smallest * _MAX_CONDITION > norm:
-        raise ValueError(
-            f"The matrix is singular, or its condition number is above {_MAX_CONDITION:.0e}. A "
-            "finite-element problem needs a Dirichlet boundary condition on every connected part"
-            + ("." if scaling else "; if it has penalties or mixed units, pass scaling=True.")
-        )
-    norm *= -1 if spectrum.max() < 0 else 1
-    matrix.data /= norm
-    padding = linalg.norm(matrix.data) / np.sqrt(len(load))
-    with np.errstate(over="ignore"):
+    spectrum = Spectrum(matrix)
+    norm = spectrum.sign * spectrum.norm or 1.0
+    with np.errstate(over="ignore", invalid="ignore"):
         load_norm = float(linalg.norm(load * scales, check_finite=False))
-        size = load_norm / (largest * smallest) * scales.max()
-    if load.any() and not 1e-280 < size < 1e300:
-        raise ValueError(
-            f"The solution, of a size up to {size:.1g}, could overflow or underflow a float. "
-            "Change the units of the load."
-        )
-    return LinearSystem(
-        problem,
-        embedded_matrix(replace(problem, matrix=matrix, padding=float(padding))),
-        problem.encoding.encode(load * scales / (load_norm or 1.0)),
-        scales,
-        float(largest * norm),
-        load_norm,
-        float(smallest / abs(norm)),
-        bool(spectrum.min() > 0 or spectrum.max() < 0),
-    )
+        state = np.nan_to_num(load * scales / (load_norm or 1.0))
+    state, unit = problem.encoding.encode(state), largest * norm
+    system = LinearSystem(problem, matrix / norm, state, scales, scaling, unit, load_norm, spectrum)
+    if len(load) <= BANDED_ROWS or not (matrix.nnz and load_norm < np.inf):
+        _ = system.smallest
+    return system
 
 
 def checked_epsilon(epsilon: Any) -> float:
@@ -137,25 +161,25 @@ def checked_epsilon(epsilon: Any) -> float:
     return float(epsilon)
 
 
-def _as_problem(problem: ProblemOrMatrix, rhs: ArrayLike | None) -> Problem:
+def _as_problem(problem: ProblemOrMatrix, rhs: ArrayLike | None, limit: int | None) -> Problem:
     if isinstance(problem, Problem):
         if rhs is not None:
             raise ValueError("A Problem has its own load. Give rhs only with a bare matrix.")
         load_of(problem)
-        _require_small(len(problem.free_dofs), problem.encoding.num_qubits)
+        _require_small(len(problem.free_dofs), problem.encoding.num_qubits, limit)
         return problem
     matrix = checks.square_matrix(problem)
     if rhs is None:
         raise ValueError("A bare matrix has no load. Give it as solve(matrix, rhs).")
-    _require_small(matrix.shape[0], checks.qubits_for(matrix.shape[0]))
+    _require_small(matrix.shape[0], checks.qubits_for(matrix.shape[0]), limit)
     return Problem.from_matrix(matrix, rhs=rhs)
 
 
-def _require_small(size: int, num_qubits: int) -> None:
-    if num_qubits > MAX_QUBITS:
+def _require_small(size: int, num_qubits: int, limit: int | None) -> None:
+    if limit is not None and num_qubits > limit:
         raise TooLargeError(
             f"The problem is too large to simulate: its {size:,} DoFs are on {num_qubits} qubits, "
-            f"and the solvers' limit is {MAX_QUBITS}. Use a coarser mesh; "
+            f"and this solver's limit is {limit}. Use a coarser mesh; "
             "block_encoding(problem).resources() sizes the circuits of a larger one."
         )
 
@@ -174,23 +198,3 @@ def _equilibration(matrix: sparse.csr_array) -> np.ndarray:
         np.maximum.at(largest, sizes.row, sizes.data * scales[sizes.row] * scales[sizes.col])
         scales /= np.sqrt(np.where(largest > 0, largest, 1))
     return scales
-
-
-def _spectrum(matrix: sparse.csr_array) -> np.ndarray:
-    """Return a Hermitian matrix's eigenvalues, or any other's singular values with both signs.
-
-    The matrix is reordered to a narrow band, and never factorised or applied to the load.
-    """
-    if not is_hermitian(matrix):
-        matrix = dilation(matrix)
-    order = reverse_cuthill_mckee(abs(matrix), symmetric_mode=True)
-    lower = sparse.tril(matrix[order][:, order], format="coo")
-    offsets = lower.row - lower.col
-    band = np.zeros((offsets.max(initial=0) + 1, len(order)), dtype=matrix.dtype)
-    band[offsets, lower.col] = lower.data
-    return linalg.eigvals_banded(band, lower=True)
-
-
-def dilation(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Return the Hermitian ``[[0, A], [A^H, 0]]``, which takes ``(0, y)`` to ``(A y, 0)``."""
-    return sparse.block_array([[None, matrix], [matrix.conj().T, None]], format="csr")
