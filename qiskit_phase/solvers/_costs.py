@@ -9,11 +9,18 @@ from qiskit import QuantumCircuit
 from scipy import sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.assembly import estimate
 from qiskit_phase.circuits import load_state
 from qiskit_phase.solvers._linear_system import LinearSystem
+from qiskit_phase.solvers._primitives import Observation, overlap_with
 from qiskit_phase.solvers._simulator import FusedCircuit
+from qiskit_phase.solvers._tree import TreeAnsatz
 
 CostName = Literal["auto", "energy", "global", "local"]
+
+SMALL_QUBITS = 10
+"""Up to this size a dense operator, a full ansatz and a whole spectrum are cheap."""
 
 _FORMS = {"energy": (0.0, -0.5), "global": (1.0, -1.0), "local": (0.0, 1.0)}
 """The offset and the factor that make each cost from its ratio."""
@@ -23,24 +30,69 @@ _FORMS = {"energy": (0.0, -0.5), "global": (1.0, -1.0), "local": (0.0, 1.0)}
 class Cost:
     """A cost for a real system ``A y = b``. A complex one is written as ``[[Re, -Im], [Im, Re]]``.
 
-    The best multiple of a state psi is ``<psi|target> / <psi|denominator|psi>`` times psi.
+    The best multiple of a state psi is ``<psi|target> / <psi|denominator|psi>`` times psi. Each
+    part is computed when it is first needed, since a large system may never need it.
 
     Attributes:
-        name: Which cost it is.
+        choice: The cost that the user asked for.
         system: The system, before it is made real.
-        matrix: A.
-        load: Prepares b.
-        denominator: A for the energy, and otherwise ``A^T A``.
-        target: b for the energy, and otherwise ``A^T b``. The numerator is the projector on it,
-            unless the cost is local.
     """
 
-    name: str
+    choice: CostName
     system: LinearSystem
-    matrix: sparse.csr_array
-    load: QuantumCircuit
-    denominator: sparse.csr_array
-    target: np.ndarray
+
+    @cached_property
+    def name(self) -> str:
+        """Which cost it is."""
+        if self.choice == "auto":
+            return "energy" if self.system.is_definite else "global"
+        if self.choice == "energy" and not self.system.is_definite:
+            raise ValueError(
+                "The energy has a minimum only for a Hermitian, definite matrix, and this one is "
+                "not. Use cost='global' or cost='local'."
+            )
+        return self.choice
+
+    @cached_property
+    def tree(self) -> TreeAnsatz:
+        """The full ansatz for y."""
+        num_qubits, used = self.system.num_qubits, self.system.problem.encoding.addresses
+        if self.system.is_real:
+            return TreeAnsatz(num_qubits, used)
+        return TreeAnsatz(num_qubits + 1, np.concatenate([used, used + (1 << num_qubits)]))
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """A."""
+        matrix = self.system.matrix
+        if self.system.is_real:
+            return matrix
+        blocks = [[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]
+        return checks.csr(sparse.block_array(blocks))
+
+    @cached_property
+    def load(self) -> QuantumCircuit:
+        """Prepares b."""
+        load = real_form(self.system, self.system.load)
+        try:
+            return load_state(load).circuit
+        except TooLargeError:
+            # The tree leaves out no gate, but only the memory limits it.
+            return self.tree.bound(self.tree.parameters(load))
+
+    @cached_property
+    def denominator(self) -> sparse.csr_array:
+        """A for the energy, and otherwise ``A^T A``."""
+        if self.name == "energy":
+            return self.matrix
+        square = self.matrix.T @ self.matrix
+        return (square + square.T).tocsr() / 2
+
+    @cached_property
+    def target(self) -> np.ndarray:
+        """Likewise b or ``A^T b``. The numerator projects on it, unless the cost is local."""
+        load = real_form(self.system, self.system.load)
+        return load if self.name == "energy" else self.matrix.T @ load
 
     @cached_property
     def local_numerator(self) -> np.ndarray:
@@ -50,11 +102,28 @@ class Cost:
         product = rotated.T @ (ones[:, None] * rotated)
         return (product + product.T) / 2
 
-    def numerator_times(self, state: np.ndarray) -> np.ndarray:
-        """Return the numerator's operator applied to ``state``."""
+    def observations(self) -> list[Observation]:
+        """Return what a device measures for the numerator, and for the denominator."""
         if self.name == "local":
-            return self.local_numerator @ state
-        return self.target * (self.target @ state)
+            numerator = Observation(sparse.csr_array(self.local_numerator))
+        else:
+            numerator = overlap_with(self.target)
+        return [numerator, Observation(self.denominator)]
+
+    def num_circuits(self) -> int:
+        """Return the circuits that one value of the cost takes, at one per mask."""
+        numerator = estimate(self.local_numerator).num_masks if self.name == "local" else 1
+        return numerator + estimate(self.denominator).num_masks
+
+    def of_state(self, state: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a state's cost, and the cost's derivative by the state's conjugate."""
+        if self.name == "local":
+            numerator = self.local_numerator @ state
+        else:
+            numerator = self.target * (self.target @ state)
+        images = np.array([numerator, self.denominator @ state])
+        value, slopes = self.value(*(images @ state.conj()).real)
+        return value, slopes @ images
 
     def value(self, numerator: float, denominator: float) -> tuple[float, np.ndarray]:
         """Return the cost, and its derivatives by the two expectation values."""
@@ -75,23 +144,18 @@ class Cost:
 
 
 def make_cost(system: LinearSystem, name: CostName) -> Cost:
-    """Return the named cost of a system whose load is not zero."""
-    if checked_cost(name) == "auto":
-        name = "energy" if system.is_definite else "global"
-    if name == "energy" and not system.is_definite:
-        raise ValueError(
-            "The energy has a minimum only for a Hermitian, definite matrix, and this one is not. "
-            "Use cost='global' or cost='local'."
+    """Return the named cost. That it fits a large system is checked when it is first used."""
+    cost = Cost(checked_cost(name), system)
+    if not system.load_norm:
+        raise ValueError("The load is zero, and no state stands for that. The solution is zero.")
+    if system.num_qubits <= SMALL_QUBITS:
+        _ = cost.name
+    elif name == "local":
+        raise TooLargeError(
+            f"The local cost has a dense operator, so its limit is {SMALL_QUBITS} qubits, and this "
+            f"problem is on {system.num_qubits}. Use cost='auto'."
         )
-    matrix, load = system.matrix, real_form(system, system.load)
-    if not system.is_real:
-        blocks = [[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]
-        matrix = checks.csr(sparse.block_array(blocks))
-    circuit = load_state(load).circuit
-    if name == "energy":
-        return Cost(name, system, matrix, circuit, matrix, load)
-    square = matrix.T @ matrix
-    return Cost(name, system, matrix, circuit, (square + square.T).tocsr() / 2, matrix.T @ load)
+    return cost
 
 
 def real_form(system: LinearSystem, vector: np.ndarray) -> np.ndarray:
@@ -99,7 +163,7 @@ def real_form(system: LinearSystem, vector: np.ndarray) -> np.ndarray:
     return vector.real if system.is_real else np.concatenate([vector.real, vector.imag])
 
 
-def checked_cost(name: CostName) -> str:
+def checked_cost(name: CostName) -> CostName:
     """Return ``name`` if it names a cost."""
     if name not in ("auto", *_FORMS):
         raise ValueError(f"cost must be one of {checks.listing(['auto', *_FORMS])}, got {name!r}.")

@@ -1,165 +1,214 @@
-"""The costs of VQLS, and quantities of its solution, from V2 primitives."""
+"""Expectation values in an ansatz's state, and their gradients, from V2 primitives."""
 
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.passmanager import BasePassManager
-from qiskit.primitives import BaseSamplerV2, DataBin, PubResult, StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp
-from scipy import linalg, sparse
+from qiskit.primitives import BaseEstimatorV2, BaseSamplerV2
+from qiskit_algorithms.gradients import BaseEstimatorGradient
+from scipy import sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly import to_sparse_pauli_op
-from qiskit_phase.circuits import MaskMeasurement, load_state, mask_measurement
-from qiskit_phase.circuits.running import runnable
-from qiskit_phase.solvers._costs import Cost, real_form
-from qiskit_phase.solvers._result import Sampling
+from qiskit_phase.circuits import load_state, mask_measurement
+from qiskit_phase.circuits.running import checked_sampler, run_pubs, runnable
+from qiskit_phase.solvers._ansatz import GateAngles
 
-Observation = tuple[QuantumCircuit, sparse.csr_array]
-"""A circuit, and the matrix whose expectation value in its state is wanted."""
+DEFAULT_SHOTS = 4096
 
-
-def observations(cost: Cost, ansatz: QuantumCircuit) -> list[Observation]:
-    """Return what to measure for the cost's numerator, and for its denominator."""
-    if cost.name == "local":
-        return [(ansatz, sparse.csr_array(cost.local_numerator)), (ansatz, cost.denominator)]
-    return [_overlap(ansatz, cost.target), (ansatz, cost.denominator)]
+_KINDS = {
+    "estimator": (BaseEstimatorV2, "a V2 estimator"),
+    "gradient": (BaseEstimatorGradient, "an estimator gradient of qiskit_algorithms"),
+    "pass_manager": (BasePassManager, "a pass manager"),
+}
 
 
-def _overlap(state: QuantumCircuit, vector: np.ndarray) -> Observation:
+class Observation(NamedTuple):
+    """The expectation value of ``matrix``, once the circuit ``after`` has acted on a state."""
+
+    matrix: sparse.csr_array
+    after: QuantumCircuit | None = None
+
+    def circuit(self, state: QuantumCircuit) -> QuantumCircuit:
+        """Return the circuit in whose state the matrix is measured."""
+        return state if self.after is None else state.compose(self.after)
+
+
+def overlap_with(vector: np.ndarray) -> Observation:
     """Return ``|<vector|state>|^2``: undo the vector's preparation, and look for all zeros."""
     prepared = load_state(vector)
     projector = sparse.csr_array(([prepared.norm**2], ([0], [0])), shape=(len(vector),) * 2)
-    return state.compose(prepared.circuit.inverse()), projector
-
-
-class MaskEstimator:
-    """As much of a V2 estimator as a cost and a gradient need, on a sampler's mask circuits."""
-
-    def __init__(
-        self, sampler: BaseSamplerV2, shots: int, pass_manager: BasePassManager | None
-    ) -> None:
-        self._sampler, self._shots, self._pass_manager = sampler, shots, pass_manager
-        # Each plan holds its circuit and observable, so that their ids are never reused.
-        self._plans: dict[tuple[int, int], tuple[Any, ...]] = {}
-
-    def run(self, pubs: Sequence[tuple[Any, ...]]) -> Future[list[PubResult]]:
-        """Run pubs of a circuit, one observable and rows of values, in one job of the sampler."""
-        plans = [self._plan(*pub[:2]) for pub in pubs]
-        tasks = [
-            (circuit, np.atleast_2d(pub[2]), shots)
-            for pub, (_, circuits) in zip(pubs, plans, strict=True)
-            for circuit, shots in circuits
-        ]
-        samples, results = iter(self._sampler.run(tasks).result()), []
-        for measurement, circuits in plans:
-            bits = [next(samples).join_data() for _ in circuits]
-            rows = range(bits[0].shape[0])
-            found = [measurement.expectation(part[row] for part in bits) for row in rows]
-            values, errors = np.array([(one.value, one.standard_error) for one in found]).T
-            data = DataBin(evs=values, stds=errors, shape=values.shape)
-            results.append(PubResult(data, {"target_precision": self._shots**-0.5}))
-        job: Future[list[PubResult]] = Future()
-        job.set_result(results)
-        return job
-
-    def _plan(
-        self, state: QuantumCircuit, observable: SparsePauliOp
-    ) -> tuple[MaskMeasurement, list[tuple[QuantumCircuit, int]]]:
-        key = (id(state), id(observable))
-        if key not in self._plans:
-            measurement = mask_measurement(observable)
-            shares = measurement.allocate_shots(self._shots)
-            circuits = [runnable(c, self._pass_manager) for c in measurement.circuits(state)]
-            plan = measurement, list(zip(circuits, shares, strict=True))
-            self._plans[key] = (plan, state, observable)
-        return self._plans[key][0]
-
-
-class MeasuredCost:
-    """A cost and its gradient from an estimator. Circuits are transpiled once, and then bound."""
-
-    def __init__(
-        self,
-        cost: Cost,
-        ansatz: QuantumCircuit,
-        estimator: Any,
-        gradient: Any,
-        pass_manager: BasePassManager | None,
-    ) -> None:
-        self._cost, self._estimator, self._gradient = cost, estimator, gradient
-        self._circuits, self._observables, self._units = [], [], []
-        for circuit, matrix in observations(cost, ansatz):
-            # Estimators drop coefficients below an absolute 1e-8.
-            self._units.append(np.abs(matrix.data).max())
-            observable = to_sparse_pauli_op(matrix / self._units[-1])
-            if pass_manager is not None:
-                circuit = pass_manager.run(circuit)
-                observable = observable.apply_layout(circuit.layout)
-            self._circuits.append(circuit)
-            self._observables.append(observable)
-        self.is_noisy = False
-
-    def evaluate(self, values: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the cost, and its derivatives by the two expectation values."""
-        pubs = [(*pair, [values]) for pair in zip(self._circuits, self._observables, strict=True)]
-        results = self._estimator.run(pubs).result()
-        self.is_noisy = any(
-            result.metadata.get("target_precision") or result.data.stds.any() for result in results
-        )
-        found = np.array([result.data.evs.item() for result in results])
-        return self._cost.value(*(found * self._units))
-
-    def gradient(self, values: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """Return the cost's gradient, given the derivatives from :meth:`evaluate`."""
-        job = self._gradient.run(self._circuits, self._observables, [values, values])
-        return (slopes * self._units) @ np.real(job.result().gradients)
+    return Observation(projector, prepared.circuit.inverse())
 
 
 @dataclass(frozen=True, eq=False)
-class StateReadout:
-    """Measures ``<c|y> = <c|psi><psi|target> / <psi|denominator|psi>`` with no controlled ansatz.
+class Primitive:
+    """The options with which a user has a variational method run on an estimator or a sampler."""
 
-    For unit vectors, ``4 <c|psi><psi|t> = |<t + c|psi>|^2 - |<t - c|psi>|^2``, which has the sign.
-    """
+    estimator: BaseEstimatorV2 | None
+    sampler: BaseSamplerV2 | None
+    shots: int
+    gradient: BaseEstimatorGradient | None
+    pass_manager: BasePassManager | None
 
-    cost: Cost
-    state: QuantumCircuit
+    @property
+    def is_given(self) -> bool:
+        """Whether there is an estimator or a sampler."""
+        return self.estimator is not None or self.sampler is not None
 
-    def overlap(self, vector: np.ndarray, sampling: Sampling) -> tuple[float, float]:
-        """Return ``Re <vector|y>`` and its standard error."""
-        vector = real_form(self.cost.system, vector)
-        sizes = linalg.norm(vector), linalg.norm(self.cost.target)
-        if not sizes[0]:
-            return 0.0, 0.0
-        sampler = sampling.sampler or StatevectorSampler(seed=sampling.rng)
-        sums = {sign: self.cost.target / sizes[1] + sign * vector / sizes[0] for sign in (1, -1)}
-        signs = [sign for sign in sums if linalg.norm(sums[sign]) > 1e-12]
-        wanted = [
-            *(_overlap(self.state, sums[s]) for s in signs),
-            (self.state, self.cost.denominator),
-        ]
-        measurements = [mask_measurement(matrix) for _, matrix in wanted]
-        least = 3 * len(measurements[-1].masks) + 20
-        each = checks.integer(sampling.shots, "shots, for this problem,", least) // 8
-        shares = [each] * len(signs) + [sampling.shots - each * len(signs)]
-        *overlaps, scale = (
-            measurement.sample(circuit, sampler, shots=shots, pass_manager=sampling.pass_manager)
-            for measurement, (circuit, _), shots in zip(measurements, wanted, shares, strict=True)
-        )
-        denominator = self.cost.possible_denominator(scale.value.real)
-        if scale.standard_error > denominator / 5:
+    @property
+    def may_be_noisy(self) -> bool:
+        """Whether there is a primitive, and it does not declare a precision of 0."""
+        settings = getattr(self.estimator, "options", self.estimator)
+        return self.is_given and getattr(settings, "default_precision", None) != 0
+
+    def check(self, stacklevel: int) -> None:
+        """Refuse options that do not fit together, and warn of one that has no effect."""
+        checks.integer(self.shots, "shots", 2)
+        for name, (kind, wanted) in _KINDS.items():
+            if (value := getattr(self, name)) is not None and not isinstance(value, kind):
+                raise ValueError(f"{name} must be {wanted}, got {value!r}.")
+        if self.sampler is not None:
+            checked_sampler(self.sampler)
+            if self.estimator is not None:
+                raise ValueError("Give an estimator or a sampler, not both.")
+        if self.gradient is not None and self.estimator is None:
+            remedy = "Give the estimator too" if self.sampler is None else "Leave it out"
+            raise ValueError(f"A gradient works only with an estimator. {remedy}.")
+        if self.pass_manager is not None and not self.is_given:
+            raise ValueError("A pass_manager transpiles for an estimator or a sampler. Give one.")
+        if self.shots != DEFAULT_SHOTS and self.sampler is None:
+            remedy = "Set the estimator's precision" if self.is_given else "Give a sampler"
             warnings.warn(
-                f"{sampling.shots:,} shots hardly resolve the solution's scale, so neither the "
-                "value nor its standard error can be trusted. Use more shots.",
-                stacklevel=4,
+                f"shots={self.shots} has no effect, as only a sampler takes shots. {remedy}, or "
+                "leave shots out.",
+                stacklevel=stacklevel,
             )
-        factor = sizes[0] * sizes[1] / (4 * denominator)
-        value = factor * np.dot(signs, [overlap.value for overlap in overlaps])
-        errors = [factor * overlap.standard_error for overlap in overlaps]
-        return value, linalg.norm([*errors, value * scale.standard_error / denominator])
+
+    def measured(self, ansatz: QuantumCircuit, observations: Sequence[Observation]) -> "Measured":
+        """Return the observations of an ansatz of RX, RY, RZ and CX gates, ready to run."""
+        kind = _Estimated if self.sampler is None else _Sampled
+        return kind(self, ansatz, observations)
+
+
+class Measured(ABC):
+    """Observations of an ansatz on a primitive. Circuits are transpiled once, and then bound."""
+
+    def __init__(self, ansatz: QuantumCircuit) -> None:
+        self._angles = GateAngles(ansatz)
+        count = self._angles.count
+        what = f"The parameter shifts of {count:,} rotations"
+        require_memory(64 * count**2, what, "Choose a shallow ansatz with depth.")
+        self._state = self._angles.circuit()
+        self._numbers = {angle: i for i, angle in enumerate(self._state.parameters)}
+
+    def values(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each observation's value and standard error, which is 0 if it is exact."""
+        values, errors = self._run(self._angles(point)[None])
+        return values[:, 0], errors[:, 0]
+
+    def gradient(self, point: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the gradient of the observations' sum with these weights."""
+        return self._angles.gradient(point, weights @ self._slopes(self._angles(point)))
+
+    def _slopes(self, angles: np.ndarray) -> np.ndarray:
+        """Return each observation's derivative by each angle, from the parameter shift rule."""
+        shifts = np.pi / 2 * np.eye(len(angles))
+        ahead, behind = np.hsplit(self._run(angles + np.vstack([shifts, -shifts]))[0], 2)
+        return (ahead - behind) / 2
+
+    def _columns(self, circuit: QuantumCircuit) -> list[int]:
+        """Return the angles that a circuit still has; a transpiler drops any with no effect."""
+        return [self._numbers[angle] for angle in circuit.parameters]
+
+    @abstractmethod
+    def _run(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values and their errors, for each observation and each row of angles."""
+
+
+class _Sampled(Measured):
+    """On a sampler, with one circuit per mask and ``shots`` for each observation."""
+
+    def __init__(
+        self, options: Primitive, ansatz: QuantumCircuit, observations: Sequence[Observation]
+    ) -> None:
+        super().__init__(ansatz)
+        self._sampler, shots = checked_sampler(options.sampler), options.shots
+        self._measurements = [mask_measurement(one.matrix) for one in observations]
+        self._circuits = [
+            (runnable(circuit, options.pass_manager), share)
+            for one, masks in zip(observations, self._measurements, strict=True)
+            for circuit, share in zip(
+                masks.circuits(one.circuit(self._state)), masks.allocate_shots(shots), strict=True
+            )
+        ]
+
+    def _run(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        pubs = [(c, rows[:, self._columns(c)], shots) for c, shots in self._circuits]
+        samples, found = iter(run_pubs(self._sampler, pubs)), []
+        for measurement in self._measurements:
+            bits = [next(samples) for _ in measurement.masks]
+            found += [measurement.expectation(b[row] for b in bits) for row in range(len(rows))]
+        table = np.array([(one.value, one.standard_error) for one in found])
+        return table[:, 0].reshape(-1, len(rows)), table[:, 1].reshape(-1, len(rows))
+
+
+class _Estimated(Measured):
+    """On an estimator, with the user's gradient if there is one."""
+
+    def __init__(
+        self, options: Primitive, ansatz: QuantumCircuit, observations: Sequence[Observation]
+    ) -> None:
+        super().__init__(ansatz)
+        self._estimator: Any = options.estimator
+        self._gradient = options.gradient
+        self._unstated_precision: float | None = None
+        # Estimators drop coefficients below an absolute 1e-8.
+        self._units = np.array([[np.abs(one.matrix.data).max()] for one in observations])
+        self._circuits, self._observables = [], []
+        for one, unit in zip(observations, self._units.flat, strict=True):
+            circuit, observable = one.circuit(self._state), to_sparse_pauli_op(one.matrix / unit)
+            if options.pass_manager is not None:
+                circuit = options.pass_manager.run(circuit)
+                observable = observable.apply_layout(circuit.layout)
+            self._circuits.append(circuit)
+            self._observables.append(observable)
+
+    def _run(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = [rows[:, self._columns(circuit)] for circuit in self._circuits]
+        pubs = list(zip(self._circuits, self._observables, values, strict=True))
+        results = self._estimator.run(pubs).result()
+        if "target_precision" not in results[0].metadata:
+            self._unstated_precision = _precision(getattr(results, "metadata", {}))
+        # Qiskit's StatevectorEstimator adds noise of its precision, but reports no deviation.
+        errors = [
+            np.where(one.data.stds, one.data.stds, one.metadata.get("target_precision") or 0)
+            for one in results
+        ]
+        return self._units * [one.data.evs for one in results], self._units * errors
+
+    def _slopes(self, angles: np.ndarray) -> np.ndarray:
+        if self._gradient is None:
+            return super()._slopes(angles)
+        # Unless it is told a precision, a gradient looks for one on each pub, and Runtime has none.
+        told = self._gradient.precision is None and self._unstated_precision is not None
+        options = {"precision": self._unstated_precision} if told else {}
+        columns = [self._columns(circuit) for circuit in self._circuits]
+        values = [angles[kept] for kept in columns]
+        job = self._gradient.run(self._circuits, self._observables, values, **options)
+        slopes = np.zeros((len(columns), len(angles)))
+        for row, kept, found in zip(slopes, columns, job.result().gradients, strict=True):
+            row[kept] = np.real(found)
+        return self._units * slopes
+
+
+def _precision(metadata: dict[str, Any]) -> float | None:
+    """Return the precision that a job ran with, from where IBM Runtime's estimator states it."""
+    shots = metadata.get("shots")
+    return metadata.get("target_precision") or (shots**-0.5 if shots else None)

@@ -146,7 +146,8 @@ def test_primitives_give_the_exact_cost_and_gradient(problems, kind, cost):
     primitive = StatevectorEstimator() if kind == "estimator" else SamplerV2(seed=0)
     options = {"cost": cost, "initial_point": np.linspace(0.3, 2, 6), "optimizer": one_look(seen)}
     VQLS(**options).solve(problem)
-    VQLS(**options, **{kind: primitive}, shots=10_000).solve(problem)
+    shots = {"shots": 10_000} if kind == "sampler" else {}
+    VQLS(**options, **{kind: primitive}, **shots).solve(problem)
     exact, found = (np.append(*look) for look in seen)
     np.testing.assert_allclose(found, exact, atol=1e-9 if kind == "estimator" else 0.06)
 
@@ -257,7 +258,7 @@ def resetting():
         ({"ansatz": QuantumCircuit(2)}, "parameters"),
         ({"ansatz": measuring()}, "classical bits"),
         ({"ansatz": resetting()}, "unitary"),
-        ({"initial_point": [0.0]}, "length 6"),
+        ({"initial_point": [0.0]}, "length 3 or of length 6"),
         ({"optimizer": "COBYLA"}, "optimizer"),
         ({"estimator": SamplerV2()}, "V2 estimator"),
         ({"sampler": GenericBackendV2(2)}, "BackendSamplerV2"),
