@@ -129,6 +129,13 @@ def checked_alpha(alpha: float) -> float:
     return float(alpha)
 
 
+def reflection_cx(num_ancillas: int) -> int:
+    """Return the CX gates that a controlled walk adds to a controlled encoding."""
+    circuit = QuantumCircuit(num_ancillas + 2)
+    _reflect(circuit, 1, num_ancillas)
+    return circuit.count_ops().get("cx", 0)
+
+
 def _reflect(circuit: QuantumCircuit, num_system_qubits: int, num_ancillas: int) -> None:
     """Add ``2 P - I``, controlled by the qubit after the ancillas if there is one."""
     target, *others = range(num_system_qubits, circuit.num_qubits)

@@ -22,8 +22,8 @@ from qiskit_phase.circuits._paulis import (
     to_bits,
     to_masks,
 )
-from qiskit_phase.circuits._states import preparation
 from qiskit_phase.circuits.gate_steps import Conjugation, Multiplexor, Step, Steps, controlled_z
+from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.walsh import Table
 from qiskit_phase.problem.source import as_source
 

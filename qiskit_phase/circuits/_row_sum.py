@@ -2,13 +2,10 @@
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
-from scipy import sparse
 
 from qiskit_phase.circuits._block_encoding import BlockEncoding, checked_alpha
-from qiskit_phase.circuits._paulis import chosen_string, phases, string_phases, to_bits
-from qiskit_phase.circuits._states import preparation
-from qiskit_phase.circuits.gate_steps import Conjugation, Step
-from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix, is_hermitian
+from qiskit_phase.circuits.slots import SlotEncoding
+from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix
 
 
 def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
@@ -44,83 +41,6 @@ def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
     matrix = embedded_matrix(problem)
     with np.errstate(over="ignore"):
         alpha = checked_alpha(max(abs(matrix).sum(axis=axis).max() for axis in (0, 1)))
-    hermitian = is_hermitian(matrix)
     matrix.data /= alpha
-    steps, num_ancillas = (_hermitian_steps if hermitian else _general_steps)(matrix)
-    return BlockEncoding(alpha, _num_qubits(matrix), num_ancillas, hermitian, steps)
-
-
-def _num_qubits(matrix: sparse.csr_array) -> int:
-    return int(matrix.shape[0]).bit_length() - 1
-
-
-def _hermitian_steps(matrix: sparse.csr_array) -> tuple[list[Step], int]:
-    """Slots 0 and 1 have the mask 0, and the signs +1 and -1.
-
-    Their difference is the diagonal entry, and their sum takes up the remainder. The phase of any
-    other entry goes to one of its two amplitudes, where it is free if it is a sign.
-    """
-    size, diagonal = matrix.shape[0], matrix.diagonal().real
-    rows, columns, masks, slots = _slots(matrix, 2)
-    entries = _entries(matrix, rows, columns)
-    amplitudes = np.sqrt(np.abs(entries)) * np.where(rows > columns, np.sign(entries), 1)
-    rest = 1 - np.bincount(columns, np.abs(entries), size)
-    spare = np.sqrt(np.maximum(np.concatenate([rest + diagonal, rest - diagonal]) / 2, 0))
-    points = np.concatenate([np.arange(2 * size), slots * size + columns])
-    system, index = _registers(matrix, masks)
-    prepare = preparation(points, np.concatenate([spare, amplitudes]), index, system)
-    signs = np.arange(len(masks)) == 1
-    return [Conjugation(prepare, _shift(masks, signs, system, index))], len(index)
-
-
-def _general_steps(matrix: sparse.csr_array) -> tuple[list[Step], int]:
-    """Slot 0 is the diagonal's. Columns leave their remainder in slot 1, and rows in slot 2."""
     size = matrix.shape[0]
-    rows, columns, masks, slots = _slots(matrix, 3)
-    points = np.concatenate([np.arange(3 * size), slots * size + columns])
-    system, index = _registers(matrix, masks)
-
-    def side(of: sparse.csr_array, spare: int) -> np.ndarray:
-        values = np.concatenate([of.diagonal(), np.zeros(2 * size), _entries(of, rows, columns)])
-        values[spare * size : (spare + 1) * size] = np.maximum(1 - abs(of).sum(axis=0), 0)
-        return values
-
-    right, left = side(matrix, 1), side(matrix.T.tocsr(), 2)
-    amplitudes, middle = np.sqrt(np.abs(right)), _shift(masks, 0.0, system, index)
-    if right.imag.any():
-        used = np.flatnonzero(right)
-        middle.insert(0, phases([*system, *index], points[used], np.angle(right[used]) / np.pi))
-    else:
-        amplitudes *= np.sign(right.real)
-    before = preparation(points, amplitudes, index, system)
-    after = preparation(points, np.sqrt(np.abs(left)), index, system)
-    return [Conjugation(before, middle, after)], len(index)
-
-
-def _slots(matrix: sparse.csr_array, reserved: int) -> tuple[np.ndarray, ...]:
-    """Return the off-diagonal pattern, made symmetric; each slot's mask; and each entry's slot.
-
-    Rare masks come last, so that few states ever reach their branches of the tree of rotations.
-    """
-    pattern = sparse.coo_array(abs(matrix) + abs(matrix.T))
-    rows, columns = (part[pattern.row != pattern.col].astype(np.int64) for part in pattern.coords)
-    masks, which, counts = np.unique(rows ^ columns, return_inverse=True, return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    slots = reserved + np.argsort(order)[which]
-    return rows, columns, np.pad(masks[order], (reserved, 0)), slots
-
-
-def _entries(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return matrix[rows, columns] if len(rows) else np.empty(0)
-
-
-def _registers(matrix: sparse.csr_array, masks: np.ndarray) -> tuple[range, range]:
-    num_qubits = _num_qubits(matrix)
-    return range(num_qubits), range(num_qubits, num_qubits + (len(masks) - 1).bit_length())
-
-
-def _shift(masks: np.ndarray, signs: np.ndarray | float, system: range, index: range) -> list[Step]:
-    """Return W: XOR each slot's mask into the system, with the sign ``(-1)^signs``."""
-    bits, slots = to_bits(masks, len(system)), np.arange(len(masks))
-    flips = chosen_string("x", bits, index, slots)
-    return [*flips, phases(index, slots, string_phases(bits) + signs)]
+    return SlotEncoding(matrix, np.arange(size), size.bit_length() - 1).finished(alpha)

@@ -1,6 +1,5 @@
-"""State preparation, by a tree of multiplexed Y rotations."""
+"""A load vector as a state."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,7 @@ from scipy import linalg
 
 from qiskit_phase._support import checks
 from qiskit_phase.circuits import gate_steps
-from qiskit_phase.circuits.gate_steps import Diagonal, Multiplexor, Step
-from qiskit_phase.circuits.walsh import Table
+from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.source import load_of
 
@@ -65,36 +63,3 @@ def load_state(load: Problem | ArrayLike) -> LoadState:
     gate_steps.require_buildable(steps, what, remedy)
     circuit = QuantumCircuit(QuantumRegister(num_qubits, "system"), name="load")
     return LoadState(gate_steps.append(circuit, steps), norm)
-
-
-def preparation(
-    points: np.ndarray,
-    amplitudes: np.ndarray,
-    targets: Sequence[int],
-    controls: Sequence[int] = (),
-) -> list[Step]:
-    """Return steps that take ``targets`` from zeros to a state, one for each value of ``controls``.
-
-    Args:
-        points: Distinct values of the register ``(*controls, *targets)``.
-        amplitudes: The amplitude at each, real or complex. Each state has norm 1.
-        targets: The qubits that are prepared; the last comes first.
-        controls: The qubits that choose the state.
-    """
-    steps: list[Step] = []
-    if amplitudes.imag.any():
-        steps.append(Diagonal(Table((*controls, *targets), points, np.angle(amplitudes) / np.pi)))
-        amplitudes = np.abs(amplitudes)
-    # From the leaves to the root. The leaves' rotations take the signs.
-    shift, amplitudes = len(controls), amplitudes.real
-    for level, target in enumerate(targets):
-        parents = (points >> (shift + 1) << shift) | (points & ((1 << shift) - 1))
-        sides = points >> shift & 1
-        points, which = np.unique(parents, return_inverse=True)
-        pairs = np.zeros((2, len(points)))
-        pairs[sides, which] = amplitudes
-        angles = 2 * np.arctan2(pairs[1], pairs[0]) / np.pi
-        register = (*controls, *targets[level + 1 :])
-        steps.append(Multiplexor("y", target, Table(register, points, angles)))
-        amplitudes = np.hypot(*pairs)
-    return steps[::-1]

@@ -160,9 +160,9 @@ def require_buildable(steps: Steps, what: str, remedy: str) -> None:
         )
 
 
-def count(steps: Steps) -> tuple[int, int]:
+def count(steps: Steps, generic: bool = False) -> tuple[int, int]:
     """Return the CX gates and the rotations: exact if it can be built, else if none vanishes."""
-    exact = can_build(steps)
+    exact = not generic and can_build(steps)
     flips = rotations = 0
     # A table and its inverse cost the same.
     costs: dict[Table, tuple[int, int]] = {}

@@ -1,6 +1,7 @@
 """VQLS, HHL and QSVT, which return the solution in the user's order, units and sign."""
 
 from qiskit_phase.solvers._hhl import HHL, HHLResult
+from qiskit_phase.solvers._inversion_solver import SolverEstimate
 from qiskit_phase.solvers._qsvt import QSVT, QSVTResult
 from qiskit_phase.solvers._result import ConvergenceWarning, SolverResources, SolverResult
 from qiskit_phase.solvers._vqls import VQLS, VQLSResult
@@ -13,6 +14,7 @@ __all__ = [
     "ConvergenceWarning",
     "HHLResult",
     "QSVTResult",
+    "SolverEstimate",
     "SolverResources",
     "SolverResult",
     "VQLSInputs",

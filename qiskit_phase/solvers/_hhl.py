@@ -5,55 +5,59 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import QFTGate
-from scipy import fft
+from scipy import fft, sparse
 
-from qiskit_phase._support.resources import TooLargeError
-from qiskit_phase.circuits import block_encoding, gate_steps, load_state
+from qiskit_phase.circuits import gate_steps, sparse_states
+from qiskit_phase.circuits.gate_steps import Multiplexor, Steps
+from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.walsh import Table
-from qiskit_phase.problem.source import ProblemOrMatrix, is_hermitian
-from qiskit_phase.solvers import _polynomial
-from qiskit_phase.solvers._inversion import REMEDY, SMALLER, Inversion, InversionSolver
-from qiskit_phase.solvers._linear_system import LinearSystem, linear_system
-from qiskit_phase.solvers._result import SolverResult, make_result, zero_outcome
-from qiskit_phase.solvers._simulator import FusedCircuit, Subcircuit, require_work
-from qiskit_phase.solvers._spectrum import dilation
+from qiskit_phase.problem.source import ProblemOrMatrix
+from qiskit_phase.solvers._forms import Form
+from qiskit_phase.solvers._inversion import UNBUILT, Inversion, built
+from qiskit_phase.solvers._inversion_solver import InversionSolver
+from qiskit_phase.solvers._result import InversionResult, make_result
+from qiskit_phase.solvers._signal import Signal
+from qiskit_phase.solvers._simulator import Subcircuit
 
 MAX_CLOCK_QUBITS = 18
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HHLResult(SolverResult):
+class HHLResult(InversionResult):
     """A :class:`SolverResult` of HHL.
 
     Attributes:
         num_clock_qubits: m. The circuit has ``2 (2^m - 1)`` controlled steps of the walk.
+        uses: Of the block encoding.
         success_probability: The probability that every ancilla is measured as 0.
+        condition_number: Of the matrix that was inverted, after any scaling or preconditioner.
+        preconditioner: The one that was used: ``None`` or ``"multilevel"``.
     """
 
     num_clock_qubits: int
-    success_probability: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HHL(InversionSolver):
     """Solve by phase estimation, inversion of the eigenvalue, and uncomputation.
 
-    Phase estimation runs on the walk of :func:`~qiskit_phase.block_encoding`, so there is no
-    Trotter error, and negative eigenvalues need no special care. The clock starts in a Kaiser
-    window, and has the fewest qubits m that invert every eigenvalue in range to ``epsilon``. That
-    is ``2^m >= 2 kappa ln(2 / epsilon)`` for ``kappa = alpha / min_singular_value``, and m is at
-    most 18. A matrix that is not Hermitian is dilated, with one more qubit.
+    Phase estimation runs on the walk of a block encoding, so there is no Trotter error, and
+    negative eigenvalues need no special care. The clock starts in a Kaiser window, and has the
+    fewest qubits m that invert every eigenvalue in range to ``epsilon``. That makes 2^m at least
+    twice the degree of :class:`QSVT`. A non-Hermitian matrix is dilated, with one more qubit.
 
     Args:
         epsilon: The relative error of the solution.
-        min_singular_value: A lower bound for the matrix, after any scaling. By default it is
-            computed classically.
+        preconditioner: ``"multilevel"`` inverts a definite matrix in a frame of basis functions
+            from a multigrid hierarchy, and ``None`` as it is. ``"auto"`` takes the one with less
+            work, but leaves a small problem's solution at its own addresses.
+        min_singular_value: A lower bound for the matrix, after any scaling, which is then inverted
+            as it is. By default it is computed classically.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
-        shortcuts: Simulate only the walk, from its fused gates, and sum over the clock's states in
-            closed form. ``False`` runs every gate through Qiskit's ``Statevector``, which gives
-            the same amplitudes.
+        shortcuts: Simulate only the amplitudes that can occur, from the angles of the gates.
+            ``False`` runs every gate through Qiskit's ``Statevector``, which gives the same.
         backend: An ``AerSimulator`` that runs every gate, with no shortcut.
         progress: Show a bar at a terminal.
 
@@ -63,84 +67,104 @@ class HHL(InversionSolver):
 
     epsilon: float = 1e-2
 
+    _needs_walk = True
+
     def solve(self, problem: ProblemOrMatrix, rhs: ArrayLike | None = None) -> HHLResult:
         """Solve a problem, or ``matrix @ u = rhs``.
 
         Raises:
-            ValueError: There is no load, or the system is singular or too large to simulate.
+            ValueError: There is no load, the system is singular or too large to simulate, or the
+                preconditioner does not suit it.
 
         Warns:
             ConvergenceWarning: The solution is not known to be within ``epsilon``.
         """
-        system = linear_system(problem, rhs, self.scaling)
-        if system.load_norm:
-            outcome = self._outcome(system)
-        else:
-            outcome = zero_outcome(system, num_clock_qubits=0, success_probability=0.0)
-        return make_result(HHLResult, system, outcome, self.epsilon, REMEDY)
+        system = self._system(problem, rhs)
+        outcome = self._outcome(system, num_clock_qubits=0)
+        return make_result(HHLResult, system, outcome, self.epsilon, self._remedy)
 
-    def _inversion(self, system: LinearSystem, smallest: float, error: float) -> Inversion:
-        return _PhaseEstimation(system, smallest, error)
+    def _inversion(self, form: Form, signal: Signal) -> Inversion:
+        return _PhaseEstimation(form, signal)
 
 
 class _PhaseEstimation(Inversion):
-    def __init__(self, system: LinearSystem, smallest: float, error: float) -> None:
-        matrix = system.matrix
-        self.encoding = block_encoding(matrix if is_hermitian(matrix) else dilation(matrix))
-        least = min(smallest / self.encoding.alpha, _polynomial.MAX_LEAST)
-        fewest = (2 * _polynomial.inverse_degree(least, error) + 1).bit_length()
-        for size in range(fewest, MAX_CLOCK_QUBITS + 1):
-            self._window, inverses, series = _clock(1 << size, least, error)
-            if _polynomial.inverse_error(series, least) <= error:
-                break
-        else:
-            raise TooLargeError(
-                f"HHL is too large to simulate: a condition number of {1 / smallest:.3g} at this "
-                f"epsilon needs at least {max(fewest, MAX_CLOCK_QUBITS + 1)} clock qubits, and the "
-                f"limit is {MAX_CLOCK_QUBITS}. {SMALLER}"
-            )
-        peak = np.abs(inverses).max()
-        self._angles, self._series = 2 * np.arccos(inverses / peak) / np.pi, series / peak
-        self.gain, self.uses = peak / self.encoding.alpha, len(series) - 1
-        self._size, self.details = size, {"num_clock_qubits": size}
-        require_work(self.uses, sum(map(len, self.registers())), "HHL", SMALLER)
+    """The clock's window, the walk's powers, a rotation for each reading, and all undone.
 
-    def circuit(self, controlled: bool) -> QuantumCircuit:
-        registers = self.registers(clock=self._size, flag=1, control=int(controlled))
-        circuit = QuantumCircuit(*registers, name="hhl")
-        walk = self.encoding.walk(controlled=True)
+    Attributes:
+        window: The steps that prepare the clock.
+        angles: The flag's rotation for each reading of the clock, in units of pi.
+    """
+
+    def __init__(self, form: Form, signal: Signal) -> None:
+        super().__init__(form, signal)
+        size = (2 * signal.polynomial.degree(signal.error) + 1).bit_length()
+        while size <= MAX_CLOCK_QUBITS:
+            window, inverses = _clock(1 << size, signal)
+            if signal.polynomial.error_of(_joint_effect(window, inverses)) <= signal.error:
+                self.gain = float(np.abs(inverses).max())
+                self.window = preparation(np.arange(1 << size), window, range(size))
+                self.angles = 2 * np.arccos(inverses / self.gain) / np.pi
+                break
+            size += 1
+        else:
+            self.gain = signal.polynomial.peak((1 << (size - 1)) - 1)
+        self._size, self.products, self.uses = size, (1 << size) - 1, (2 << size) - 2
+        self.ancillas, self.details = {"clock": size, "flag": 1}, {"num_clock_qubits": size}
+
+    def excess(self) -> str | None:
+        if self._size > MAX_CLOCK_QUBITS:
+            return f"at least {self._size} clock qubits, and the limit is {MAX_CLOCK_QUBITS}"
+        return super().excess()
+
+    def _rotation(self) -> Steps:
+        clock = range(self.encoding.index.stop, self.num_qubits - 1)
+        table = Table(tuple(clock), np.arange(len(self.angles)), self.angles)
+        return [Multiplexor("y", clock.stop, table)]
+
+    def _fourier(self) -> QuantumCircuit:
+        fourier = QuantumCircuit(self._size, name="fourier")
+        fourier.append(QFTGate(self._size), fourier.qubits)
+        return gate_steps.unrolled(fourier)
+
+    def unitary_cx(self) -> int:
+        clock = 3 << self._size
+        if self._size <= MAX_CLOCK_QUBITS:
+            clock = 2 * gate_steps.count(self.window)[0] + gate_steps.count(self._rotation())[0]
+        fourier = self._fourier().count_ops()["cx"]
+        return self.uses * self.encoding.walk_cx() + clock + 2 * fourier
+
+    def unitary(self, controlled: bool) -> QuantumCircuit:
+        gate_steps.require_buildable([self.encoding.step], "The circuit's walk", UNBUILT)
+        circuit = QuantumCircuit(*self.registers(controlled), name="hhl")
+        walk = self.encoding.finished(1.0).walk(controlled=True)
         walker = range(walk.num_qubits - 1)
         clock = range(len(walker), len(walker) + self._size)
-        window, fourier = load_state(self._window).circuit, QuantumCircuit(self._size)
-        window.name = "window"
-        fourier.append(QFTGate(self._size), fourier.qubits)
-        fourier = gate_steps.unrolled(fourier)
-        fourier.name = "fourier"
-
-        table = Table(tuple(clock), np.arange(1 << self._size), self._angles)
-        rotation = [gate_steps.Multiplexor("y", clock.stop, table)]
+        window = built(self.window, [QuantumRegister(self._size)], "window")
+        fourier, rotation = self._fourier(), self._rotation()
         # Without the rotation the rest undoes itself, so nothing else needs the control.
         steps = gate_steps.controlled(rotation, clock.stop + 1) if controlled else rotation
-        inversion = gate_steps.append(QuantumCircuit(*registers, name="invert"), steps)
 
         circuit.append(Subcircuit(window), clock)
         for qubit, power in zip(clock, _powers(walk, self._size), strict=True):
             circuit.append(power, [*walker, qubit])
         circuit.append(Subcircuit(fourier.inverse()), clock)
-        circuit.append(Subcircuit(inversion), circuit.qubits)
+        circuit.append(Subcircuit(built(steps, circuit.qregs, "invert")), circuit.qubits)
         circuit.append(Subcircuit(fourier), clock)
         for qubit, power in zip(clock, _powers(walk.inverse(), self._size), strict=True):
             circuit.append(power, [*walker, qubit])
         circuit.append(Subcircuit(window.inverse()), clock)
         return circuit
 
-    def shortcut(self, state: np.ndarray, advance: Callable[[int], object]) -> np.ndarray:
-        walk, size = FusedCircuit(self.encoding.walk()), len(state)
-        total = self._series[0] * state
-        state = np.pad(state, (0, (size << self.encoding.num_ancillas) - size))
-        for weight in self._series[1:]:
-            state = walk(state)
-            total += weight * state[:size]
+    def apply(
+        self, block: sparse.csr_array, state: np.ndarray, advance: Callable[[int], object]
+    ) -> np.ndarray:
+        """Sum the walk's powers, whose blocks are the Chebyshev polynomials of the encoding's."""
+        window = sparse_states.prepared(self.window, self._size)
+        series = _joint_effect(window, np.cos(np.pi / 2 * self.angles))
+        before, total = block @ state, series[0] * state
+        for weight in series[1:]:
+            before, state = state, 2 * (block @ state) - before
+            total = total + weight * state
             advance(1)
         return total
 
@@ -156,22 +180,29 @@ def _powers(step: QuantumCircuit, count: int) -> list[Subcircuit]:
     return powers
 
 
-def _clock(times: int, least: float, error: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the clock's first state, the inverse for each reading, and their joint effect c.
-
-    Where the ancillas end as zeros, the clock's states t on the way in and s on the way out leave
-    ``walk^(t - s)``. Its weight is the window at both, times the Fourier coefficient t - s of the
-    inverses. A power and its inverse have the same block, so the circuit applies
-    ``sum_k c_k T_k(matrix / alpha)``.
+def _clock(times: int, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
+    """Return the clock's first state, and the inverse for each reading.
 
     Phase estimation blurs each eigenvalue over a few readings. The inverses are sharpened to make
     up for it, so that the clock grows with ``log(1 / error)`` and not with ``1 / error``.
     """
-    window = np.kaiser(times, np.log(2 / error))
+    window = np.kaiser(times, np.log(2 / signal.error))
     window /= np.linalg.norm(window)
-    blur = fft.irfft(np.abs(fft.rfft(window, 2 * times)) ** 2)[:times]
-    wanted = _polynomial.inverse_series(least, times // 2 - 1)
-    inverses = fft.fft(wanted / blur[: times // 2], times).real
-    series = 2 * blur * fft.ifft(inverses).real
+    wanted = signal.polynomial.series(times // 2 - 1)
+    return window, fft.fft(wanted / _blur(window)[: times // 2], times).real
+
+
+def _blur(window: np.ndarray) -> np.ndarray:
+    return fft.irfft(np.abs(fft.rfft(window, 2 * len(window))) ** 2)[: len(window)]
+
+
+def _joint_effect(window: np.ndarray, inverses: np.ndarray) -> np.ndarray:
+    """Return c such that the circuit applies ``sum_k c_k T_k(block)``.
+
+    Where the ancillas end as zeros, the clock's states t on the way in and s on the way out leave
+    ``walk^(t - s)``. Its weight is the window at both, times the Fourier coefficient t - s of the
+    inverses. A power and its inverse have the same block.
+    """
+    series = 2 * _blur(window) * fft.ifft(inverses).real
     series[0] /= 2
-    return window, inverses, series
+    return series

@@ -2,7 +2,7 @@
 
 import numbers
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from qiskit_phase._support import checks
 from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.source import ProblemOrMatrix, load_of
+from qiskit_phase.solvers._multilevel import Frame, make_frame
+from qiskit_phase.solvers._rigid_modes import nodes_and_modes
 from qiskit_phase.solvers._spectrum import BANDED_ROWS, Spectrum
 
-MAX_QUBITS = 10
-"""The most system qubits that VQLS solves for."""
+THRESHOLD = 0.06
+"""The least coupling, over the diagonal, that joins two nodes in the usual hierarchy."""
 
 _MAX_CONDITION = 1e12
 
@@ -30,7 +32,7 @@ class LinearSystem:
 
     Attributes:
         problem: The user's.
-        compact: A without its padding, in the order of the DoFs.
+        spectrum: That of A without its padding.
         load: b.
         scales: The diagonal scaling of each DoF.
         is_scaled: Whether the user asked for that scaling.
@@ -39,13 +41,27 @@ class LinearSystem:
     """
 
     problem: Problem
-    compact: sparse.csr_array
+    spectrum: Spectrum
     load: np.ndarray
     scales: np.ndarray
     is_scaled: bool
     unit: float
     load_norm: float
-    _spectrum: Spectrum
+
+    @property
+    def compact(self) -> sparse.csr_array:
+        """A without its padding, in the order of the DoFs."""
+        return self.spectrum.matrix
+
+    @property
+    def relative_scales(self) -> np.ndarray:
+        """The scales over the largest."""
+        return self.scales / self.scales.max()
+
+    @cached_property
+    def softest(self) -> float:
+        """The least ``y^H A y / |relative_scales * y|^2``, if A is definite."""
+        return self.spectrum.softest(self.relative_scales) if self.is_scaled else self.smallest
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -58,7 +74,7 @@ class LinearSystem:
     @cached_property
     def smallest(self) -> float:
         """A's smallest singular value. Asking for it refuses a system that is singular."""
-        smallest = self._spectrum.smallest / (self._spectrum.norm or 1.0)
+        smallest = self.spectrum.smallest
         if not smallest * _MAX_CONDITION > 1:
             hint = (
                 "" if self.is_scaled else "; if it has penalties or mixed units, pass scaling=True"
@@ -80,7 +96,7 @@ class LinearSystem:
     @property
     def is_definite(self) -> bool:
         """Whether A is Hermitian and positive definite."""
-        return self._spectrum.is_definite
+        return self.spectrum.is_definite
 
     @property
     def num_qubits(self) -> int:
@@ -112,11 +128,11 @@ class LinearSystem:
         """
         encoding = self.problem.encoding
         values = encoding.decode(y.real if self.is_real else y)
-        residual = linalg.norm(self.matrix @ encoding.encode(values) - self.load)
+        residual = linalg.norm(self.compact @ values - encoding.decode(self.load))
         distance = residual / self.smallest
         if residual <= promised < 1:
             distance = min(distance, promised * linalg.norm(values) / (1 - promised))
-        size = linalg.norm(values * (self.scales / self.scales.max()))
+        size = linalg.norm(values * self.relative_scales)
         return float(distance / (size - distance)) if size > distance else np.inf
 
 
@@ -124,13 +140,14 @@ def linear_system(
     problem: ProblemOrMatrix,
     rhs: ArrayLike | None,
     scaling: bool,
-    max_qubits: int | None = MAX_QUBITS,
+    max_qubits: int | None,
+    verb: str = "simulate",
 ) -> LinearSystem:
     """Check a problem, or a matrix and its load, and bring it to the form that circuits need.
 
     A large system is checked for being singular only when ``smallest`` is asked for.
     """
-    problem = _as_problem(problem, rhs, max_qubits)
+    problem = _as_problem(problem, rhs, max_qubits, verb)
     load, matrix = load_of(problem), checks.csr(problem.matrix)
     if not load.imag.any():
         load = load.real
@@ -140,47 +157,57 @@ def linear_system(
     matrix.data = entries.data * (scales[entries.row] * scales[entries.col])
     largest = float(np.abs(matrix.data).max(initial=0)) or 1.0
     matrix.data /= largest
-    spectrum = Spectrum(matrix)
-    norm = spectrum.sign * spectrum.norm or 1.0
+    spectrum = Spectrum(matrix, partial(problem_frame, problem, scales))
     with np.errstate(over="ignore", invalid="ignore"):
         load_norm = float(linalg.norm(load * scales, check_finite=False))
         state = np.nan_to_num(load * scales / (load_norm or 1.0))
-    state, unit = problem.encoding.encode(state), largest * norm
-    system = LinearSystem(problem, matrix / norm, state, scales, scaling, unit, load_norm, spectrum)
+    state, unit = problem.encoding.encode(state), largest * spectrum.norm
+    system = LinearSystem(problem, spectrum, state, scales, scaling, unit, load_norm)
     if len(load) <= BANDED_ROWS or not (matrix.nnz and load_norm < np.inf):
         _ = system.smallest
     return system
 
 
+def problem_frame(
+    problem: Problem, scales: np.ndarray, matrix: sparse.csr_array, threshold: float = THRESHOLD
+) -> Frame | None:
+    """Return the multilevel frame of a problem's scaled matrix, with its rigid-body modes."""
+    nodes, modes = nodes_and_modes(problem)
+    modes = modes / (scales / scales.min())[:, None]
+    return make_frame(matrix, nodes, modes, problem.encoding.addresses, threshold)
+
+
 def checked_epsilon(epsilon: Any) -> float:
     """Return a tolerance that can be met in double precision."""
-    if not isinstance(epsilon, numbers.Real) or not 1e-10 <= float(epsilon) < 1:
+    if not (isinstance(epsilon, numbers.Real) and epsilon < 1 and not epsilon < 1e-10):
         raise ValueError(
             f"epsilon is a relative error, at least 1e-10 and below 1, got {epsilon!r}."
         )
     return float(epsilon)
 
 
-def _as_problem(problem: ProblemOrMatrix, rhs: ArrayLike | None, limit: int | None) -> Problem:
+def _as_problem(
+    problem: ProblemOrMatrix, rhs: ArrayLike | None, limit: int | None, verb: str
+) -> Problem:
     if isinstance(problem, Problem):
         if rhs is not None:
             raise ValueError("A Problem has its own load. Give rhs only with a bare matrix.")
         load_of(problem)
-        _require_small(len(problem.free_dofs), problem.encoding.num_qubits, limit)
+        _require_small(len(problem.free_dofs), problem.encoding.num_qubits, limit, verb)
         return problem
     matrix = checks.square_matrix(problem)
     if rhs is None:
         raise ValueError("A bare matrix has no load. Give it as solve(matrix, rhs).")
-    _require_small(matrix.shape[0], checks.qubits_for(matrix.shape[0]), limit)
+    _require_small(matrix.shape[0], checks.qubits_for(matrix.shape[0]), limit, verb)
     return Problem.from_matrix(matrix, rhs=rhs)
 
 
-def _require_small(size: int, num_qubits: int, limit: int | None) -> None:
+def _require_small(size: int, num_qubits: int, limit: int | None, verb: str) -> None:
     if limit is not None and num_qubits > limit:
+        larger = " QSVT().estimate(problem) prices a larger one." if verb == "simulate" else ""
         raise TooLargeError(
-            f"The problem is too large to simulate: its {size:,} DoFs are on {num_qubits} qubits, "
-            f"and this solver's limit is {limit}. Use a coarser mesh; "
-            "block_encoding(problem).resources() sizes the circuits of a larger one."
+            f"The problem is too large to {verb}: its {size:,} DoFs are on {num_qubits} qubits, "
+            f"and this solver's limit is {limit}. Use a coarser mesh.{larger}"
         )
 
 
@@ -196,5 +223,8 @@ def _equilibration(matrix: sparse.csr_array) -> np.ndarray:
     for _ in range(40):
         largest = np.zeros(len(scales))
         np.maximum.at(largest, sizes.row, sizes.data * scales[sizes.row] * scales[sizes.col])
-        scales /= np.sqrt(np.where(largest > 0, largest, 1))
+        largest = np.where(largest > 0, largest, 1)
+        scales /= np.sqrt(largest)
+        if np.abs(largest - 1).max() < 1e-14:
+            break
     return scales

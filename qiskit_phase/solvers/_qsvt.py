@@ -1,58 +1,63 @@
-"""Inversion by the quantum singular value transformation of the row-sum encoding."""
+"""Inversion by the quantum singular value transformation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
+from scipy import sparse
 
 from qiskit_phase._support.optional import require
-from qiskit_phase._support.resources import TooLargeError
-from qiskit_phase.circuits import block_encoding, gate_steps
+from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits.gate_steps import Multiplexor, Step
 from qiskit_phase.circuits.walsh import Table
 from qiskit_phase.problem.source import ProblemOrMatrix
-from qiskit_phase.solvers import _polynomial
-from qiskit_phase.solvers._inversion import REMEDY, SMALLER, Inversion, InversionSolver
-from qiskit_phase.solvers._linear_system import LinearSystem, linear_system
-from qiskit_phase.solvers._result import SolverResult, make_result, zero_outcome
-from qiskit_phase.solvers._simulator import FusedCircuit, Subcircuit, require_work
+from qiskit_phase.solvers._forms import Form
+from qiskit_phase.solvers._inversion import Inversion, built
+from qiskit_phase.solvers._inversion_solver import InversionSolver
+from qiskit_phase.solvers._polynomial import OddInverse
+from qiskit_phase.solvers._result import InversionResult, make_result
+from qiskit_phase.solvers._signal import Signal
+from qiskit_phase.solvers._simulator import Subcircuit
 
 MAX_DEGREE = 100_000
 
-_PEAK = 0.9
-"""The polynomial's largest value. The phases get harder to find as it nears 1."""
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class QSVTResult(SolverResult):
+class QSVTResult(InversionResult):
     """A :class:`SolverResult` of QSVT.
 
     Attributes:
         degree: Of the polynomial, which is the number of uses of the block encoding.
+        uses: Of the block encoding.
         success_probability: The probability that every ancilla is measured as 0.
+        condition_number: Of the matrix that was inverted, after any scaling or preconditioner.
+        preconditioner: The one that was used: ``None`` or ``"multilevel"``.
     """
 
     degree: int
-    success_probability: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class QSVT(InversionSolver):
     """Solve by applying a polynomial near ``1 / x`` to the singular values.
 
-    The polynomial is the odd one of least degree with the relative error ``epsilon``: about
-    ``kappa ln(2 / epsilon)`` for ``kappa = alpha / min_singular_value``, and at most 100,000. Its
-    phases come from ``nlft-qsp`` (``pip install 'qiskit-phase[qsvt]'``). Any invertible matrix
-    works as it is, with no dilation.
+    For any invertible matrix the degree is at most about ``kappa ln(2 / epsilon)``, where kappa is
+    the condition number. For a definite one it falls as far as ``sqrt(kappa) ln(2 / epsilon) / 2``.
+    The phases come from ``nlft-qsp`` (``pip install 'qiskit-phase[qsvt]'``).
 
     Args:
         epsilon: The relative error of the solution.
-        min_singular_value: A lower bound for the matrix, after any scaling. By default it is
-            computed classically.
+        preconditioner: ``"multilevel"`` inverts a definite matrix in a frame of basis functions
+            from a multigrid hierarchy, and ``None`` as it is. ``"auto"`` takes the one with less
+            work, but leaves a small problem's solution at its own addresses.
+        min_singular_value: A lower bound for the matrix, after any scaling, which is then inverted
+            as it is. By default it is computed classically.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
-        shortcuts: Fuse the gates of the repeated step before simulating it. ``False`` runs every
-            gate through Qiskit's ``Statevector``, which gives the same amplitudes.
+        shortcuts: Simulate only the amplitudes that can occur, from the angles of the gates.
+            ``False`` runs every gate through Qiskit's ``Statevector``, which gives the same.
         backend: An ``AerSimulator`` that runs every gate, with no shortcut.
         progress: Show a bar at a terminal.
 
@@ -62,97 +67,136 @@ class QSVT(InversionSolver):
 
     epsilon: float = 1e-3
 
+    _needs_walk = False
+
     def solve(self, problem: ProblemOrMatrix, rhs: ArrayLike | None = None) -> QSVTResult:
         """Solve a problem, or ``matrix @ u = rhs``.
 
         Raises:
-            ValueError: There is no load, or the system is singular or too large to simulate.
+            ValueError: There is no load, the system is singular or too large to simulate, or the
+                preconditioner does not suit it.
             ImportError: ``nlft-qsp`` is not installed.
 
         Warns:
             ConvergenceWarning: The solution is not known to be within ``epsilon``.
         """
-        system = linear_system(problem, rhs, self.scaling)
-        if system.load_norm:
-            outcome = self._outcome(system)
-        else:
-            outcome = zero_outcome(system, degree=0, success_probability=0.0)
-        return make_result(QSVTResult, system, outcome, self.epsilon, REMEDY)
+        require("nlft_qsp", "qsvt")
+        system = self._system(problem, rhs)
+        outcome = self._outcome(system, degree=0)
+        return make_result(QSVTResult, system, outcome, self.epsilon, self._remedy)
 
-    def _inversion(self, system: LinearSystem, smallest: float, error: float) -> Inversion:
-        return _Transformation(system, smallest, error)
+    def _inversion(self, form: Form, signal: Signal) -> Inversion:
+        return _Transformation(form, signal)
 
 
 class _Transformation(Inversion):
-    """U and its inverse in turn, between rotations about the ancillas' zero state.
+    """Rotations about two reflections in turn. The first is that about the ancillas' zero state.
 
-    The flag qubit is in ``|+>``, and turns the rotations one way or the other. That keeps the real
-    part of the polynomial, which is the part that the phases set.
+    For an odd polynomial, the second is the first seen through U. For any other it is U itself.
+    That transforms ``G = (I + W) V / 2``, whose squared singular values are ``(1 + block) / 2``, so
+    an even polynomial of G is any polynomial of the block, at one use of U for each degree.
+
+    Each rotation is an RY of the flag, between a square root of the reflection and its inverse.
+    The flag's two Y eigenstates turn opposite ways. That keeps the real part of the polynomial,
+    which is the part that the phases set.
     """
 
-    def __init__(self, system: LinearSystem, smallest: float, error: float) -> None:
-        # Transforming the adjoint takes left singular vectors to right ones, as the inverse does.
-        self.encoding = block_encoding(system.matrix.conj().T)
-        least = min(smallest / self.encoding.alpha, _polynomial.MAX_LEAST)
-        self.uses = _polynomial.inverse_degree(least, error)
+    def __init__(self, form: Form, signal: Signal) -> None:
+        super().__init__(form, signal)
+        self.uses = self.products = signal.polynomial.degree(signal.error)
+        self._is_odd = isinstance(signal.polynomial, OddInverse)
+        # The time to find the phases is the degree over the room between the peak and 1.
+        room = float(np.clip(self.uses / 50_000, 0.02, 0.1))
+        self.gain = signal.polynomial.peak(self.uses) / (1 - room)
+        self.ancillas, self.details = {"flag": 1}, {"degree": self.uses}
+
+    def excess(self) -> str | None:
         if self.uses > MAX_DEGREE:
-            raise TooLargeError(
-                f"QSVT is too large to simulate: a condition number of {1 / smallest:.3g} at this "
-                f"epsilon needs the degree {self.uses:,}, and the limit is {MAX_DEGREE:,}. "
-                + SMALLER
-            )
-        require_work(self.uses, sum(map(len, self.registers(flag=1))), "QSVT", SMALLER)
-        series = _polynomial.inverse_series(least, self.uses)
-        peak = np.abs(_polynomial.sample(series)[1]).max()
-        self.gain, self.details = peak / (_PEAK * self.encoding.alpha), {"degree": self.uses}
+            return f"the degree {self.uses:,}, and the limit is {MAX_DEGREE:,}"
+        return super().excess()
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        """Those of the flag's RY gates, in radians."""
+        series = self.signal.polynomial.series(self.uses) / self.gain
+        if not self._is_odd:
+            series = np.kron(series, [1, 0])[:-1]
         library = require("nlft_qsp", "qsvt")
-        polynomial = library.ChebyshevTExpansion(series * (_PEAK / peak))
-        self._angles = 2 * np.array(library.QSVTPhaseFactors.solve(polynomial).phi)[::-1]
+        factors = library.QSVTPhaseFactors.solve(library.ChebyshevTExpansion(series))
+        return 2 * np.array(factors.phi, dtype=float)[::-1]
 
-    def _parts(self) -> tuple[QuantumCircuit, QuantumCircuit]:
-        """Return the circuit that flips the flag if the index is 0, and U between two such."""
-        registers = self.registers(flag=1)
-        index = range(len(registers[0]), len(registers[0]) + len(registers[1]))
+    def _mark(self) -> list[Step]:
+        """Return the square root of the reflection about the index's zero state."""
+        index = self.encoding.index
         values = np.arange(1 << len(index))
-        flip = gate_steps.Multiplexor(
-            "y", index.stop, Table(tuple(index), values, 1.0 * (values == 0))
-        )
-        mark = gate_steps.append(QuantumCircuit(*registers), [flip])
-        step = mark.inverse().compose(self.encoding.circuit, range(index.stop)).compose(mark)
-        step.name = "signal"
-        return mark, step
+        return [Multiplexor("z", index.stop, Table(tuple(index), values, 1.0 * (values > 0)))]
 
-    def circuit(self, controlled: bool) -> QuantumCircuit:
-        circuit = QuantumCircuit(*self.registers(flag=1, control=int(controlled)), name="qsvt")
-        mark, step = self._parts()
-        steps, qubits = (Subcircuit(step), Subcircuit(step.inverse())), range(step.num_qubits)
-        flag, control = qubits[-1], qubits.stop
-        circuit.h(flag)
-        circuit.compose(mark, qubits, inplace=True)
-        for number, angle in enumerate(self._angles.tolist()):
-            if controlled and number == 1:
+    def unitary_cx(self) -> int:
+        index = self.encoding.index
+        marks = (self.uses + 1) << (len(index) + 1)
+        if self._is_odd:
+            return marks + self.uses * self.encoding.num_cx()
+        root = gate_steps.count(self.encoding.root_of_shift(index.stop))[0]
+        return marks + self.uses * (self.encoding.outer_cx + 2 * root)
+
+    def unitary(self, controlled: bool) -> QuantumCircuit:
+        whole, registers, mark = self.encoding.step, self.registers(), self._mark()
+        flag, control, qubits = self.num_qubits - 1, self.num_qubits, range(self.num_qubits)
+        rest = (
+            [whole, *mark] if self._is_odd else [*whole.outer, *self.encoding.root_of_shift(flag)]
+        )
+        step = built([*gate_steps.inverse(mark), *rest], registers, "signal")
+        steps, start = (
+            (Subcircuit(step), Subcircuit(step.inverse())),
+            built(mark, registers, "mark"),
+        )
+        circuit = QuantumCircuit(*self.registers(controlled), name="qsvt")
+        circuit.compose(start, qubits, inplace=True)
+        for number, angle in enumerate(self.angles.tolist()):
+            if controlled and self._is_odd and number == 1:
                 # Without the rotations the other steps cancel in pairs.
-                circuit.compose(mark.inverse(), qubits, inplace=True)
-                circuit.compose(self.encoding.controlled(), [*qubits[:-1], control], inplace=True)
-                circuit.compose(mark, qubits, inplace=True)
+                once = [*gate_steps.inverse(mark), *gate_steps.controlled([whole], control), *mark]
+                circuit.compose(built(once, circuit.qregs, "signal"), inplace=True)
             elif number:
                 circuit.append(steps[1 - number % 2], qubits)
             if controlled:
-                circuit.crz(angle, control, flag)
+                circuit.cry(angle, control, flag)
             else:
-                circuit.rz(angle, flag)
-        circuit.compose(mark.inverse(), qubits, inplace=True)
-        circuit.h(flag)
+                circuit.ry(angle, flag)
+        circuit.compose(start.inverse(), qubits, inplace=True)
         return circuit
 
-    def shortcut(self, state: np.ndarray, advance: Callable[[int], object]) -> np.ndarray:
-        (mark, step), size = self._parts(), len(state)
-        steps = FusedCircuit(step), FusedCircuit(step.inverse())
-        half = np.pad(state, (0, (size << self.encoding.num_ancillas) - size))
-        state = FusedCircuit(mark)(np.tile(half, 2))
-        for number, angle in enumerate(self._angles):
-            if number:
-                state = steps[1 - number % 2](state)
-                advance(1)
-            state = (np.exp([[-0.5j * angle], [0.5j * angle]]) * state.reshape(2, -1)).ravel()
-        return FusedCircuit(mark.inverse())(state).reshape(2, -1).mean(axis=0)[:size]
+    def apply(
+        self, block: sparse.csr_array, state: np.ndarray, advance: Callable[[int], object]
+    ) -> np.ndarray:
+        """Follow the state as ``a + Q b``, for the second reflection's projector Q.
+
+        Both a and b have their ancillas at zero, and there Q acts as ``overlap`` does.
+        """
+        # If everything is real, the flag's second eigenstate gives the conjugate of its first.
+        is_real = block.dtype.kind == state.dtype.kind == "f"
+        turns = np.exp(-0.5j * np.outer(self.angles, [1] if is_real else [1, -1]))
+        adjoint = block.conj().T.tocsr() if self._is_odd else block
+
+        def overlap(vectors: np.ndarray) -> np.ndarray:
+            advance(1 + self._is_odd)
+            image = _times(block, vectors)
+            return _times(adjoint, image) if self._is_odd else (vectors + image) / 2
+
+        a = state[:, None] * turns[0] ** 2
+        b = np.zeros_like(a)
+        for number, change in enumerate(turns[1:] ** 2 - 1):
+            if number % 2:
+                a += change * (a + overlap(b))
+            else:
+                b += change * (a + b)
+        final = _times(block, a + b) if self._is_odd else a + overlap(b)
+        mean = (final * turns.conj().prod(axis=0)).mean(axis=1)
+        return mean.real if is_real else mean
+
+
+def _times(matrix: sparse.csr_array, vectors: np.ndarray) -> np.ndarray:
+    """Multiply complex columns, without making a complex copy of a real matrix."""
+    if matrix.dtype.kind == "c":
+        return matrix @ vectors
+    return (matrix @ vectors.view(float)).view(complex)

@@ -1,7 +1,9 @@
 """What every solver returns."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -66,10 +68,6 @@ class SolverResult:
         error_bound: A bound on ``|u - exact| / |exact|``, from the residual, the smallest singular
             value and the method's own guarantee. It is infinite if those say nothing.
         converged: Whether ``error_bound`` is within the solver's ``epsilon``.
-        circuit: Prepares the solution from all zeros. Where every ancilla is 0, the amplitudes of
-            its low qubits are in proportion to the solution at its addresses, before a scaling is
-            undone. If the method doubled the system, the qubit above them is 1 for HHL, and for
-            VQLS it parts the real amplitudes from the imaginary.
         resources: What the solve takes on a device.
     """
 
@@ -78,10 +76,24 @@ class SolverResult:
     residual: float
     error_bound: float
     converged: bool
-    circuit: QuantumCircuit
     resources: SolverResources
+    _circuit: QuantumCircuit | Callable[[], QuantumCircuit]
     _system: LinearSystem
     _readout: Readout | None
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """Prepares the solution from all zeros. It is built when it is first asked for.
+
+        Where every ancilla is 0, the amplitudes of its low qubits are in proportion to the solution
+        at its addresses, before a scaling is undone. With the multilevel preconditioner they are
+        the solution's coefficients in the frame instead. If the method doubled the system, the
+        qubit above them is 1 for HHL, and for VQLS it parts the real amplitudes from the imaginary.
+
+        Raises:
+            ValueError: The circuit is too large to build.
+        """
+        return self._circuit() if callable(self._circuit) else self._circuit
 
     def measure(
         self,
@@ -110,6 +122,10 @@ class SolverResult:
         """
         if sampler is not None:
             checked_sampler(sampler)
+            if seed is not None:
+                warnings.warn(
+                    "seed has no effect when a sampler is given. Seed the sampler.", stacklevel=2
+                )
         elif pass_manager is not None:
             raise ValueError("A pass_manager transpiles for a sampler. Give the sampler too.")
         shots = checks.integer(shots, "shots", 2)
@@ -154,6 +170,16 @@ class SolverResult:
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class InversionResult(SolverResult):
+    """What the results of HHL and QSVT add alike. Their own pages describe it."""
+
+    uses: int
+    success_probability: float
+    condition_number: float
+    preconditioner: Literal["multilevel"] | None
+
+
 Result = TypeVar("Result", bound=SolverResult)
 
 
@@ -164,7 +190,7 @@ class Outcome:
     Attributes:
         y: The solution, on n qubits.
         error_bound: As in :class:`SolverResult`.
-        circuit: Likewise.
+        circuit: Likewise, or a function that builds it.
         resources: Likewise.
         readout: Measures y; ``None`` if it is zero.
         details: The fields that the method's own result adds.
@@ -172,7 +198,7 @@ class Outcome:
 
     y: np.ndarray
     error_bound: float
-    circuit: QuantumCircuit
+    circuit: QuantumCircuit | Callable[[], QuantumCircuit]
     resources: SolverResources
     readout: Readout | None
     details: dict[str, Any]
@@ -185,6 +211,15 @@ def zero_outcome(system: LinearSystem, **details: Any) -> Outcome:
     return Outcome(system.load, 0.0, circuit, resources, None, details)
 
 
+def warn_of_zero_load(stacklevel: int) -> None:
+    """Warn the caller that many frames up that the load is zero."""
+    warnings.warn(
+        "The load is zero on every free DoF, so the solution there is zero and no circuit is "
+        "needed. If that is not meant, check that the loads do not act on fixed DoFs alone.",
+        stacklevel=stacklevel,
+    )
+
+
 def make_result(
     kind: type[Result], system: LinearSystem, outcome: Outcome, epsilon: float, remedy: str
 ) -> Result:
@@ -192,6 +227,8 @@ def make_result(
     solution = system.solution(outcome.y)
     residual = system.residual(outcome.y) if system.load_norm else 0.0
     converged = outcome.error_bound <= epsilon
+    if not system.load_norm:
+        warn_of_zero_load(4)
     if not converged:
         warnings.warn(
             f"{kind.__name__.removesuffix('Result')} did not converge to epsilon={epsilon:g}: the "
@@ -206,8 +243,8 @@ def make_result(
         residual,
         outcome.error_bound,
         converged,
-        outcome.circuit,
         outcome.resources,
+        outcome.circuit,
         system,
         outcome.readout,
         **outcome.details,

@@ -16,9 +16,6 @@ from qiskit_phase._support.resources import TooLargeError, require_memory
 from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits.walsh import walsh_transform
 
-MAX_SHORTCUT_WORK = 1 << 29
-"""Uses of the block encoding times the amplitudes that each acts on."""
-
 MAX_GATE_WORK = 1 << 36
 """Gates times amplitudes, when every gate is simulated."""
 
@@ -75,16 +72,6 @@ def run_gates(circuit: QuantumCircuit, backend: BackendV2 | None) -> np.ndarray:
         return Statevector(flat).data
     flat.save_statevector()
     return np.asarray(backend.run(flat, shots=1).result().get_statevector())
-
-
-def require_work(uses: int, num_qubits: int, what: str, remedy: str) -> None:
-    """Refuse ``what`` if its ``uses`` of a block encoding would take too long to simulate."""
-    if uses << num_qubits > MAX_SHORTCUT_WORK:
-        raise TooLargeError(
-            f"{what} is too large to simulate: it uses the block encoding {uses:,} times on "
-            f"{num_qubits} qubits, and the limit on uses times amplitudes is "
-            f"{MAX_SHORTCUT_WORK:.1e}. {remedy}"
-        )
 
 
 class FusedCircuit:

@@ -112,7 +112,9 @@ def test_the_circuit_prepares_the_solution_and_is_counted(make):
 
 
 def test_a_zero_load_gives_zero(make, problems):
-    result = make().solve(problems("poisson 3").matrix, np.zeros(6))
+    with pytest.warns(UserWarning, match="load is zero") as caught:
+        result = make().solve(problems("poisson 3").matrix, np.zeros(6))
+    assert caught[0].filename == __file__
     np.testing.assert_array_equal(result.solution, np.zeros(6))
     assert (result.converged, result.residual, result.resources.num_cx) == (True, 0, 0)
     assert result.measure(np.ones(6)).value == 0

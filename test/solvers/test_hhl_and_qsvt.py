@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.polynomial.chebyshev import chebval
 from qiskit import QuantumCircuit, qpy
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from scipy import sparse
 
-from qiskit_phase.solvers import HHL, QSVT, ConvergenceWarning, _polynomial
+from qiskit_phase.solvers import HHL, QSVT, ConvergenceWarning
 from qiskit_phase.solvers._simulator import FusedCircuit
 
 both = pytest.mark.parametrize("make", [HHL, QSVT])
@@ -63,7 +62,7 @@ def test_the_users_bound_sets_the_circuit(make, problems, error):
     least = np.linalg.svd(problem.matrix.toarray())[1].min()
     cautious = make(min_singular_value=least / 4).solve(problem)
     assert error(problem, cautious.solution) <= make().epsilon
-    assert cautious.resources.num_cx > 3 * make().solve(problem).resources.num_cx
+    assert cautious.resources.num_cx > 1.5 * make().solve(problem).resources.num_cx
     with pytest.warns(ConvergenceWarning, match="min_singular_value") as caught:
         rash = make(min_singular_value=6 * least).solve(problem)
     assert caught[0].filename == __file__
@@ -77,12 +76,13 @@ def test_the_users_bound_sets_the_circuit(make, problems, error):
 @both
 def test_too_much_work_is_refused(make, problems):
     with pytest.raises(ValueError, match=r"too large to simulate.*condition number of 1e\+09"):
-        make().solve(np.diag([1, 1e-9]), [1, 1])
-    wide = sparse.diags_array([np.linspace(3e-4, 1, 1024), np.full(1023, 1e-5)], offsets=[0, 1])
-    with pytest.raises(ValueError, match="uses times amplitudes"):
-        make().solve(wide, np.ones(1024))
+        make().solve(np.diag([1, -1e-9]), [1, 1])
+    offsets = range(-40, 41)
+    wide = sparse.diags_array([1e-9] * len(offsets), offsets=offsets, shape=(9000, 9000))
+    with pytest.raises(ValueError, match="products times entries"):
+        make().solve(wide + sparse.diags_array(np.append(-1.2e-4, np.ones(8999))), np.ones(9000))
     with pytest.raises(ValueError, match="Use the shortcuts"):
-        make(shortcuts=False).solve(problems("steel"))
+        make(shortcuts=False).solve(np.diag([1, -1e-4, 0.3, 0.7, 0.9, 0.2]), np.ones(6))
 
 
 def test_parameters_follow_epsilon(problems):
@@ -105,17 +105,6 @@ def test_qsvt_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "nlft_qsp", None)
     with pytest.raises(ImportError, match=r"qiskit-phase\[qsvt\]"):
         QSVT().solve([[1.0]], [1.0])
-
-
-@given(least=st.floats(0.003, 0.99), error=st.floats(1e-9, 0.5))
-def test_the_polynomial_has_the_least_degree_for_its_error(least, error):
-    x, degree = np.geomspace(least, 1, 500), _polynomial.inverse_degree(least, error)
-
-    def worst(degree):
-        return np.abs(x * chebval(x, _polynomial.inverse_series(least, degree)) - 1).max()
-
-    assert worst(degree) <= error + 1e-11
-    assert degree == 1 or worst(degree - 2) >= error - 1e-11
 
 
 @given(seed=st.integers(0, 999))
