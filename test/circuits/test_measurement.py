@@ -9,6 +9,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer.primitives import SamplerV2
+from scipy.stats import binom
 from support import random_matrix
 
 import qiskit_phase as qp
@@ -68,6 +69,28 @@ def test_standard_errors_are_honest(seeding):
         scores.append((found.value - exact(matrix, vector)) / found.standard_error)
     assert abs(np.mean(scores)) < 0.3
     assert 0.7 < np.std(scores) < 1.2
+
+
+@pytest.mark.parametrize("expected", [0.01, 1, 3, 10, 100])
+@pytest.mark.parametrize("values", [(7.0, 0.0), (5.0, 5.1), (-1e-9, 0.0)])
+def test_error_bars_cover_an_outcome_that_is_seldom_or_never_seen(values, expected):
+    measurement, shots = mask_measurement(np.diag(values)), 500
+    truth, covered = np.dot(values, [expected, shots - expected]) / shots, 0
+    for count in range(160):
+        found = measurement.expectation([{"0": count, "1": shots - count}])
+        assert found.standard_error > 0
+        if abs(found.value - truth) < 2.5 * found.standard_error:
+            covered += binom.pmf(count, shots, expected / shots)
+    assert covered > 0.96
+
+
+def test_only_a_certain_value_has_no_error():
+    zeros, sampler = QuantumCircuit(2), StatevectorSampler(seed=0)
+    assert mask_measurement(3 * np.eye(4)).sample(zeros, sampler).standard_error == 0
+    # The padding could give a 0, and a mask either sign.
+    for matrix in (3 * np.eye(3), [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 3], [0, 0, 3, 0]]):
+        found = mask_measurement(matrix).sample(zeros, sampler, shots=100)
+        assert found.standard_error == pytest.approx(np.sqrt(2) * 3 / 100)
 
 
 def test_a_mesh_of_more_than_a_byte_of_qubits_on_aer():

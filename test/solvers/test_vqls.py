@@ -1,3 +1,7 @@
+import io
+import re
+import warnings
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -14,7 +18,11 @@ from qiskit_algorithms.optimizers import COBYLA, L_BFGS_B, SPSA, OptimizerResult
 from scipy.optimize import approx_fprime, minimize
 
 import qiskit_phase as qp
+from qiskit_phase import paper
+from qiskit_phase._support import progress
 from qiskit_phase.solvers import VQLS, ConvergenceWarning, vqls_inputs
+from qiskit_phase.solvers._linear_system import LinearSystem
+from qiskit_phase.solvers._optimizers import averaged_adam
 
 COSTS = ["energy", "global", "local"]
 LOOSE = pytest.mark.filterwarnings("ignore::qiskit_phase.solvers.ConvergenceWarning")
@@ -164,12 +172,40 @@ def test_the_gradient_follows_the_pass_managers_layout(problems):
 
 def test_shots_on_aer_with_a_circuit_a_mask(problems, error):
     problem, sampler = problems("poisson 2"), recording(SamplerV2(seed=0))
-    result = VQLS(sampler=sampler, shots=2000, epsilon=0.2, seed=0).solve(problem)
+    result = VQLS(sampler=sampler, shots=600, epsilon=0.2, seed=0).solve(problem)
     assert error(problem, result.solution) <= 0.06
     assert {len(pubs) for pubs in sampler.jobs} == {qp.estimate(problem).num_masks + 1}
-    assert {sum(pub[2] for pub in pubs) for pubs in sampler.jobs} == {2 * 2000}
+    assert {sum(pub[2] for pub in pubs) for pubs in sampler.jobs} == {2 * 600}
     runs = sum(len(pub[1]) for pubs in sampler.jobs for pub in pubs)
     assert runs == result.resources.num_circuits
+
+
+@LOOSE
+@pytest.mark.parametrize("precision", [0.0, 1e-2])
+def test_with_a_primitive_the_search_stops_on_the_cost(monkeypatch, precision):
+    looks, bound = [], LinearSystem.error_bound
+    monkeypatch.setattr(LinearSystem, "error_bound", lambda *a: looks.append(1) or bound(*a))
+    estimator = StatevectorEstimator(default_precision=precision, seed=np.random.default_rng(0))
+    result = VQLS(estimator=estimator, seed=0).solve([[2.0, -1.0], [-1.0, 3.0]], [1.0, 2.0])
+    np.testing.assert_allclose(result.solution, [1, 1], atol=1e-3 + 3 * precision)
+    assert len(looks) == 1  # For the result's own bound.
+    assert len(result.cost_history) < 60
+
+
+def test_a_noisy_search_goes_on_while_the_cost_falls():
+    def steps(distance):
+        rng, points = np.random.default_rng(0), []
+
+        def cost(x):
+            points.append(x)
+            return x @ x + 0.01 * rng.normal()
+
+        adam = averaged_adam(lambda: 0.01)
+        found = adam(cost, np.array([distance]), lambda x: 2 * x + 0.01 * rng.normal(size=1))
+        assert abs(found.x) < 0.03
+        return len(points)
+
+    assert steps(0.1) < 60 < steps(15.0) < 300
 
 
 def test_the_answer_comes_from_the_given_primitive(problems, error):
@@ -225,6 +261,126 @@ def test_too_few_shots_for_the_scale_are_not_silent(problems):
         result.measure(shots=10)
 
 
+def test_an_outcome_that_never_shows_leaves_no_zero_error_bar():
+    result = VQLS(seed=0).solve(np.diag([1, 1e-5]), [300, 1])
+    with pytest.warns(UserWarning, match="more shots"):
+        found = result.measure(seed=0)
+    assert abs(found.value - 1.9e5) < found.standard_error
+
+
+@pytest.mark.parametrize(("small", "shots"), [(1e-2, 1000), (1e-3, 10_000), (-0.05, 3000)])
+def test_error_bars_cover_where_outcomes_are_rare(small, shots):
+    load = np.array([abs(small) ** -0.5, 1])
+    result, scores = VQLS(seed=0).solve(np.diag([1, small]), load), []
+    for seed in range(100):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = result.measure([1, 0.5], shots=shots, seed=seed)
+        if not caught:
+            scores.append((found.value - result.solution @ [1, 0.5]) / found.standard_error)
+    assert len(scores) > 10
+    assert np.mean(np.abs(scores) < 2) > 0.88
+    assert np.sqrt(np.mean(np.square(scores))) > 0.5
+
+
+def test_the_default_search_takes_few_circuits(error):
+    problem = qp.poisson(paper.halfpipe(270))
+    result = VQLS(seed=0).solve(problem)
+    assert (result.resources.num_qubits, result.resources.num_cx) == (8, 2**8 - 2)
+    assert error(problem, result.solution) < 1e-3
+    assert result.resources.num_circuits < 900_000
+
+
+def test_an_exact_estimator_takes_the_same_steps_as_the_simulation(problems):
+    problem, estimator = problems("poisson 3"), recording(EstimatorV2())
+    simulated, measured = (VQLS(seed=0, estimator=e).solve(problem) for e in (None, estimator))
+    steps = len(simulated.cost_history)
+    np.testing.assert_allclose(measured.cost_history[:steps], simulated.cost_history, rtol=1e-7)
+    runs = sum(len(pubs[0][2]) for pubs in estimator.jobs)
+    assert measured.resources.num_circuits == runs * (qp.estimate(problem).num_masks + 1)
+
+
+def test_more_than_ten_qubits(error):
+    problem = qp.poisson(paper.plate(1400))
+    result = VQLS(seed=0).solve(problem)
+    assert (result.converged, result.resources.num_qubits) == (True, 11)
+    assert error(problem, result.solution) < 1e-3
+    np.testing.assert_allclose(vqls_inputs(problem).solution(result.parameters), result.solution)
+
+
+@pytest.mark.parametrize("options", [{}, {"optimizer": minimize}, {"depth": 3}])
+def test_a_results_parameters_can_be_used_again(problems, options):
+    problem = problems("poisson 3")
+    result, calls = VQLS(seed=0, **options).solve(problem), []
+    assert Statevector(result.ansatz.assign_parameters(result.parameters)).equiv(result.circuit)
+    depth = options.get("depth")
+    inputs = vqls_inputs(problem, depth=depth)
+    np.testing.assert_allclose(inputs.solution(result.parameters), result.solution)
+    again = VQLS(initial_point=result.parameters, depth=depth, callback=lambda *c: calls.append(c))
+    np.testing.assert_allclose(again.solve(problem).solution, result.solution)
+    np.testing.assert_array_equal([point for _, point, _ in calls], [result.parameters])
+
+
+@pytest.mark.parametrize("angle", [0.0, np.pi])
+def test_a_start_with_empty_blocks_or_on_the_padding(problems, error, angle):
+    problem = problems("poisson 4")
+    start = angle * np.isin(np.arange(15), [1, 3])
+    assert error(problem, VQLS(initial_point=start).solve(problem).solution) < 1e-3
+
+
+def test_an_optimizer_finds_a_solution_that_nearly_vanishes():
+    matrix, load = 6 * np.eye(16) - np.eye(16, k=1) - np.eye(16, k=-1), np.eye(16)[5]
+    for optimizer in (None, minimize):
+        assert VQLS(optimizer=optimizer, epsilon=1e-3, seed=0).solve(matrix, load).converged
+
+
+def test_epsilon_and_seed_steer_the_search(problems):
+    problem = problems("poisson 4")
+    for options in ({}, {"estimator": EstimatorV2()}):
+        small = problems("poisson 3") if options else problem
+        loose, tight = (VQLS(epsilon=e, seed=0, **options).solve(small) for e in (0.5, 1e-5))
+        assert len(loose.cost_history) < len(tight.cost_history)
+    first, second = (VQLS(seed=seed).solve(problem).cost_history[0] for seed in (0, 1))
+    assert first != second
+
+
+@pytest.mark.parametrize("shown", [False, True])
+def test_progress_shows_a_bar(problems, monkeypatch, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: True
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr("sys.stderr", stream)
+    VQLS(progress=shown).solve(problems("poisson 2"))
+    assert ("VQLS" in stream.getvalue()) == shown
+
+
+def test_an_option_with_no_effect_warns(problems):
+    for options in ({}, {"estimator": EstimatorV2()}):
+        with pytest.warns(UserWarning, match="shots=100 has no effect") as caught:
+            VQLS(shots=100, **options)
+        assert caught[0].filename == __file__
+    estimator = StatevectorEstimator()
+    options = {"estimator": estimator, "gradient": ParamShiftEstimatorGradient(estimator)}
+    with pytest.warns(UserWarning, match="gradient has no effect") as caught:
+        VQLS(**options, optimizer=COBYLA(40), seed=0).solve(np.diag([2.0, 1.0]), [1, 1])
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("options", "named", "unnamed"),
+    [
+        ({"depth": 0}, "greater depth.*scaling=True.*seed", "shots|iterations|energy|ansatz"),
+        ({"depth": 0, "scaling": True, "cost": "global"}, "cost='energy'", "scaling"),
+        ({"optimizer": one_look([]), "initial_point": [1.0] * 7}, "iterations.*initial", "seed"),
+        ({"optimizer": one_look([]), "depth": 0, "sampler": SamplerV2()}, "shots", "precision"),
+    ],
+)
+def test_the_remedy_names_only_what_can_help(problems, options, named, unnamed):
+    with pytest.warns(ConvergenceWarning, match=named) as caught:
+        VQLS(**options).solve(problems("poisson 3"))
+    assert not re.search(unnamed, str(caught[0].message))
+
+
 def test_vqe_finds_the_lowest_eigenvalue_and_not_the_padding(problems):
     problem, ansatz = problems("poisson 3"), real_amplitudes(3, reps=4)
     vqe = VQE(
@@ -266,7 +422,13 @@ def resetting():
         ({"sampler": SamplerV2(), "shots": 3}, "shots"),
         ({"gradient": ReverseEstimatorGradient()}, "estimator too"),
         ({"pass_manager": generate_preset_pass_manager(1)}, "estimator or a sampler"),
+        ({"gradient": ReverseEstimatorGradient(), "sampler": SamplerV2()}, "Leave it out"),
         ({"seed": -1}, "seed"),
+        ({"callback": 1}, "callback"),
+        ({"depth": -1}, "depth"),
+        ({"depth": 10**9}, "smaller depth"),
+        ({"depth": 1, "ansatz": real_amplitudes(2)}, "not both"),
+        ({"depth": 0, "initial_point": np.ones(3)}, "length 2"),
     ],
 )
 def test_bad_options(problems, options, message):

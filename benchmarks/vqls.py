@@ -1,0 +1,150 @@
+"""The circuits that VQLS takes, beside other ways to search; its reach; and its error bars."""
+
+import warnings
+from unittest.mock import patch
+
+import numpy as np
+from scipy import sparse
+
+import qiskit_phase as qp
+from benchmarks._common import load_mesh, make_parser, print_table, timed
+from benchmarks.solvers import error, poisson
+from qiskit_phase import paper
+from qiskit_phase.solvers import VQLS, ConvergenceWarning, vqls_inputs
+from qiskit_phase.solvers._tree import TreeAnsatz
+
+STEPS_PER_STAGE = 3
+
+
+def problems():
+    """Return problems on 8 qubits, from well to badly conditioned."""
+    bracket = {"young": 1.0, "poisson_ratio": 0.3, "dirichlet": "left", "body_force": (0, -1)}
+    return {
+        "half pipe": poisson(8),
+        "plate, load of both signs": qp.poisson(
+            paper.plate(280), source=lambda x: np.sin(6 * x[0])
+        ),
+        "cube": qp.poisson(paper.cube(500)),
+        "plate, one edge fixed": qp.poisson(paper.plate(230), dirichlet="left"),
+        "elastic plate": qp.elasticity(paper.plate(110), **bracket),
+    }
+
+
+def default(problem, seed):
+    """Return the solves of the default search, which is one."""
+    return [VQLS(seed=seed).solve(problem)]
+
+
+def layers(problem, seed):
+    """Move the angles of the layered ansatz."""
+    return [VQLS(initial_point=vqls_inputs(problem, seed=seed).initial_point).solve(problem)]
+
+
+def tree_angles(problem, seed):
+    """Move the angles of the tree."""
+    with patch("qiskit_phase.solvers._optimizers.on_amplitudes", lambda optimizer, *_: optimizer):
+        return default(problem, seed)
+
+
+def single_amplitudes(problem, seed):
+    """Move the tree's amplitudes, but not by blocks."""
+    directions = TreeAnsatz.directions
+    with patch.object(TreeAnsatz, "directions", lambda t, m: directions(t, m)[:, : len(t.used)]):
+        return default(problem, seed)
+
+
+def qubit_by_qubit(problem, seed):
+    """Take a few steps on the top qubit alone, add a qubit, and go on from there."""
+    addresses, num_qubits = problem.encoding.addresses, problem.encoding.num_qubits
+    field, results = np.random.default_rng(seed).normal(1, 0.1, len(addresses)), []
+    for shift in reversed(range(num_qubits)):
+        used, blocks = np.unique(addresses >> shift, return_inverse=True)
+        sums = sparse.csr_array((np.ones(len(blocks)), (np.arange(len(blocks)), blocks)))
+        sums = sums * sums.sum(axis=0) ** -0.5
+        matrix = sums.T @ problem.matrix @ sums
+        coarse = qp.Problem.from_matrix(
+            (matrix + matrix.T) / 2, rhs=problem.rhs @ sums, ordering=used
+        )
+        tree = TreeAnsatz(coarse.encoding.num_qubits, used)
+        solver = VQLS(initial_point=tree.parameters(coarse.encoding.encode(field @ sums)))
+        if shift:
+            with patch("qiskit_phase.solvers._vqls._EXACT_ITERATIONS", STEPS_PER_STAGE):
+                results.append(solver.solve(coarse))
+            field = sums @ results[-1].solution
+        else:
+            results.append(solver.solve(coarse))
+    return results
+
+
+WAYS = {
+    "layers": layers,
+    "tree, angles": tree_angles,
+    "tree, single amplitudes": single_amplitudes,
+    "default": default,
+    "default, qubit by qubit": qubit_by_qubit,
+}
+
+
+def circuit_rows(seeds):
+    """Yield the median circuits of each way, in millions, and the default's worst run."""
+    for name, problem in problems().items():
+        runs = {way: [WAYS[way](problem, seed) for seed in range(seeds)] for way in WAYS}
+        counts = {
+            way: [sum(result.resources.num_circuits for result in run) / 1e6 for run in runs[way]]
+            for way in WAYS
+        }
+        medians = [
+            f"{np.median(counts[way]):.2f}" + "*" * any(not run[-1].converged for run in runs[way])
+            for way in WAYS
+        ]
+        worst = max(error(problem, run[-1]) for run in runs["default"])
+        about = name, len(problem.rhs), np.linalg.cond(problem.matrix.toarray())
+        yield [*about, *medians, f"{max(counts['default']):.2f}", f"{worst:.0e}"]
+
+
+def size_rows(folder):
+    """Yield the default solve of Poisson's problem on ever finer plates."""
+    for name in ("plate_10", "plate_12", "plate_14", "plate_16"):
+        problem = qp.poisson(load_mesh(name, folder))
+        result, seconds = timed(lambda p=problem: VQLS(seed=0).solve(p))
+        used = result.resources.num_cx, len(result.cost_history), result.resources.num_circuits
+        yield [name, len(problem.rhs), *used, f"{error(problem, result):.0e}", f"{seconds:.1f}"]
+
+
+def coverage_rows(runs=400):
+    """Yield how often the compliance is within two standard errors, and how often it warns."""
+    cases = {"half pipe, 4 qubits": poisson(4)}
+    for small in (1e-2, 1e-3, 1e-5):
+        matrix, load = np.diag([1, small]), [small**-0.5, 1]
+        cases[f"diag(1, {small:g})"] = qp.Problem.from_matrix(matrix, rhs=load)
+    for name, problem in cases.items():
+        result = VQLS(seed=0).solve(problem)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = [result.measure(seed=seed) for seed in range(runs)]
+        exact = problem.rhs @ result.solution
+        covered = np.mean([abs(one.value - exact) < 2 * one.standard_error for one in found])
+        yield [name, f"{covered:.0%}", f"{len(caught) / runs:.0%}"]
+
+
+def main():
+    """Print the tables."""
+    parser = make_parser(__doc__)
+    parser.add_argument("--seeds", type=int, default=5)
+    tables = ["circuits", "sizes", "coverage"]
+    parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    if "circuits" in args.tables:
+        header = ["problem", "N", "condition", *WAYS, "default, worst seed", "its worst error"]
+        print_table(header, circuit_rows(args.seeds))
+        print("\nIn millions of circuits. A * means that some seed did not converge.")
+    if "sizes" in args.tables:
+        header = ["mesh", "N", "CX", "evaluations", "circuits", "error", "time (s)"]
+        print_table(header, size_rows(args.meshes))
+    if "coverage" in args.tables:
+        print_table(["problem", "within two standard errors", "warned"], coverage_rows())
+
+
+if __name__ == "__main__":
+    main()
