@@ -55,8 +55,8 @@ class StateReadout:
         factor = sizes[0] * sizes[1] / (4 * denominator)
         value = factor * np.dot(signs, [overlap.value for overlap in overlaps])
         errors = [factor * overlap.standard_error for overlap in overlaps]
-        # The scale's share of the error is in proportion to the true value. Shots that put the value
-        # too low would shrink that share too, so take the largest value that they leave likely.
+        # The scale's share of the error is in proportion to the true value. Shots that put the
+        # value too low would shrink that share too, so take the largest that they leave likely.
         lowest = self.cost.possible_denominator(denominator - 2 * scale.standard_error)
         largest = (abs(value) + linalg.norm(errors)) * denominator / lowest
         return value, linalg.norm([*errors, largest * scale.standard_error / denominator])

@@ -272,14 +272,14 @@ def test_an_outcome_that_never_shows_leaves_no_zero_error_bar():
 def test_error_bars_cover_where_outcomes_are_rare(small, shots):
     load = np.array([abs(small) ** -0.5, 1])
     result, scores = VQLS(seed=0).solve(np.diag([1, small]), load), []
-    for seed in range(100):
+    for seed in range(300):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = result.measure([1, 0.5], shots=shots, seed=seed)
         if not caught:
             scores.append((found.value - result.solution @ [1, 0.5]) / found.standard_error)
-    assert len(scores) > 10
-    assert np.mean(np.abs(scores) < 2) > 0.88
+    assert len(scores) > 50
+    assert np.mean(np.abs(scores) < 2) > 0.9
     assert np.sqrt(np.mean(np.square(scores))) > 0.5
 
 
