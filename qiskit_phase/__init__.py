@@ -7,6 +7,9 @@
 6
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from qiskit_phase.assembly import (
     CrossCheck,
     Estimate,
@@ -59,3 +62,17 @@ __all__ = [
     "to_sparse_pauli_op",
     "truncate",
 ]
+
+if not _typing.TYPE_CHECKING:  # A type checker would take every misspelt name for a valid one.
+
+    def __getattr__(name: str) -> object:
+        """Import a subpackage on first use, or say which one holds a name."""
+        rooms = ("circuits", "solvers", "paper", "visualization")
+        if name in rooms:
+            return _importlib.import_module(f"{__name__}.{name}")
+        message = f"module {__name__!r} has no attribute {name!r}"
+        # "from qiskit_phase import cli" asks here first, and tools ask for private names.
+        for room in () if name == "cli" or name.startswith("_") else rooms:
+            if name in _importlib.import_module(f"{__name__}.{room}").__all__:
+                raise AttributeError(f"{message}. Use: from {__name__}.{room} import {name}")
+        raise AttributeError(message)

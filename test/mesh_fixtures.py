@@ -54,11 +54,12 @@ def make_box(*kinds, size=2, bend=0.0):
     sides = {"left": lambda x: x[0] < 1e-9, "right": lambda x: x[0] > 1 - 1e-9}
     if dimension > 1:
         sides["bottom"] = lambda x: x[1] < 1e-9
+    halves = {"near": lambda x: x[0] < 0.5, "far": lambda x: x[0] > 0.5}
     return qp.Mesh(
         points[np.argsort(shuffle)],
         {kind: shuffle[np.array(rows)] for kind, rows in cells.items()},
         boundaries=sides,
-        subdomains={"near": lambda x: x[0] < 0.5, "far": lambda x: x[0] > 0.5},
+        subdomains=halves if size > 1 else None,
     )
 
 

@@ -12,10 +12,14 @@ import skfem
 
 from qiskit_phase.fem._shapes import reference
 from qiskit_phase.mesh import Mesh
-from qiskit_phase.problem.elements import FLAT
+from qiskit_phase.problem.elements import FLAT, out_of_range
 
 _CHUNK_VALUES = 1 << 19
 """Shape-function values held at a time, so that memory does not grow with the mesh."""
+
+_SMALL = 1e-30
+"""Below this length a cell is scaled up first, since the square of its volume could underflow."""
+_SMALLEST_LENGTH, _SMALLEST_VOLUME = 1e-150, 1e-300
 
 
 class CellsBasis(skfem.AbstractBasis):
@@ -75,6 +79,15 @@ def _invert(
     space, dimension = jacobian.shape[2:]
     if dimension == 0:
         return np.ones(jacobian.shape[:2]), jacobian.swapaxes(2, 3)
+    lengths = np.linalg.norm(jacobian, axis=2)
+    sizes = np.abs(jacobian).max(axis=2) if lengths.min() < _SMALL else lengths
+    if sizes.min() < _SMALL and sizes.all():
+        scales = np.ldexp(1.0, np.frexp(sizes)[1])  # Powers of two change no digit.
+        volume, inverse = _invert(jacobian / scales[:, :, None], mesh, name, cells)
+        volume = volume * scales.prod(axis=2)
+        if scales.min() < _SMALLEST_LENGTH or volume.min() < _SMALLEST_VOLUME:
+            raise out_of_range(f"In {mesh._title}, the size of a cell", "underflows")
+        return volume, inverse / scales[..., None]
     # The orientation: a determinant, a line's tangent or a surface's normal.
     if dimension == space:
         oriented = np.linalg.det(jacobian)[..., None]
@@ -83,7 +96,7 @@ def _invert(
     else:
         oriented = np.cross(jacobian[..., 0], jacobian[..., 1])
     volume = np.linalg.norm(oriented, axis=2)
-    flat = volume <= FLAT * np.linalg.norm(jacobian, axis=2).prod(axis=2)
+    flat = volume <= FLAT * lengths.prod(axis=2)
     folded = (oriented * oriented.sum(axis=1, keepdims=True)).sum(axis=2) <= 0
     for bad, fault in (
         (flat.all(axis=1), "has zero size: its nodes coincide or lie in a line or plane"),

@@ -1,94 +1,123 @@
-"""Boundary conditions by name: which points are fixed, and which facets carry a load."""
+"""Dirichlet conditions on a mesh: which points are fixed, and at which values."""
 
 import numbers
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.fem._fields import evaluate_scalar, split_components
+from qiskit_phase.fem._places import (
+    Place,
+    has_numbered_boundaries,
+    is_integer,
+    label_of,
+    read_place,
+)
 from qiskit_phase.mesh import Mesh
-from qiskit_phase.mesh.cells import CELL_TYPES, Cells, outer_facets, used_points
-from qiskit_phase.problem.system import Constraints
+from qiskit_phase.mesh.cells import used_points
+from qiskit_phase.problem.constraints import Constraints, differ, require_free_dofs
 
-Dirichlet = str | Iterable[str] | Mapping[str, Any] | None
+Dirichlet = str | Iterable[str] | Callable[[np.ndarray], Any] | ArrayLike | Mapping[Any, Any] | None
 
 
-def constraints(mesh: Mesh, dirichlet: Any, count: int | None) -> Constraints:
+def constraints(given: Mesh, mesh: Mesh, dirichlet: Any, count: int | None) -> Constraints:
     """Return the fixed DoFs and their values. Where boundaries meet, the later holds.
 
-    A point has ``count`` consecutive DoFs, or one for ``None``. Points that no cell uses are
-    fixed at 0, which takes them out of the system and keeps the others' numbers.
+    ``mesh`` is the ``given`` one at the problem's order. A point has ``count`` consecutive DoFs, or
+    one for ``None``. Points that no cell uses are fixed at 0, which takes them out of the system
+    and keeps the others' numbers.
     """
     used = used_points(mesh.cells, len(mesh.points))
     fixed = np.repeat(~used[:, None], count or 1, axis=1)
     values = np.zeros(fixed.shape)
-    for name, value in _by_name(dirichlet).items():
-        nodes = np.flatnonzero(used_points(_named(mesh, name), len(mesh.points)) & used)
-        if not nodes.size and name == "all":
-            warnings.warn("This mesh is closed, so dirichlet='all' fixes nothing.", stacklevel=4)
+    applied = []
+    for where, value in _conditions(mesh, dirichlet):
+        place = read_place(given, mesh, where, "dirichlet")
+        nodes = np.flatnonzero(place.points(mesh) & used)
+        if not nodes.size and isinstance(where, str) and where == "all":
+            warn("This mesh is closed, so dirichlet='all' fixes nothing.")
             continue
         if not nodes.size:
-            raise ValueError(f"The boundary {name!r} has no point on the mesh's cells to fix.")
-        x, label = mesh.points[nodes].T, f"dirichlet[{name!r}]"
-        if count is not None and isinstance(value, numbers.Real):
-            value = [value] * count
-        for component, part in enumerate(split_components(value, x, label, count)):
-            if part is not None or count is None:
-                fixed[nodes, component] = True
-                values[nodes, component] = evaluate_scalar(part, x, label)
+            raise ValueError(f"The boundary {place.title} has no point on the mesh's cells to fix.")
+        label = label_of(mesh, where, "dirichlet")
+        if not (parts := _values(place, nodes, mesh.points[nodes].T, value, label, count)):
+            warn(f"{label} has no effect, since it leaves every component free.")
+            continue
+        dofs, wanted = np.ix_(nodes, np.array(list(parts))), np.column_stack(list(parts.values()))
+        fixed[dofs], values[dofs] = True, wanted
+        applied.append((label, dofs, wanted))
+
+    later = np.zeros_like(fixed)
+    for label, dofs, wanted in reversed(applied):
+        if later[dofs].all() and differ(values[dofs], wanted).any():
+            warn(f"{label} has no effect, since later entries cover all its points. List it last.")
+        later[dofs] = True
+    remedy = "Use order=2, refine the mesh," if mesh._can_raise() else "Refine the mesh,"
+    require_free_dofs(fixed.ravel(), f"{remedy} or fix less of it with dirichlet=.")
     return Constraints(fixed.ravel(), values.ravel())
 
 
-def loaded_facets(mesh: Mesh, name: str) -> Cells:
-    """Return a boundary's facets. For a set of points, those are the outer facets within it."""
-    group, used = _named(mesh, name), used_points(mesh.cells, len(mesh.points))
-    facets = {
-        kind: rows
-        for kind, rows in group.items()
-        if CELL_TYPES[kind].dimension == mesh.dimension - 1
-    }
-    if not facets:
-        facets, used = outer_facets(mesh.cells), used_points(group, len(mesh.points))
-    facets = {kind: rows[used[rows].all(axis=1)] for kind, rows in facets.items()}
-    if not any(map(len, facets.values())):
-        raise ValueError(
-            f"The boundary {name!r} covers no side of a cell, so it cannot carry a distributed "
-            "load. Name a boundary that does."
-        )
-    return facets
-
-
-def _by_name(dirichlet: Any) -> dict[str, Any]:
+def _conditions(mesh: Mesh, dirichlet: Any) -> list[tuple[Any, Any]]:
+    """Return each place that ``dirichlet`` holds, with its value."""
     if dirichlet is None:
-        return {}
+        return []
     if isinstance(dirichlet, Mapping):
-        return {str(name): value for name, value in dirichlet.items()}
-    several = isinstance(dirichlet, Iterable) and not isinstance(dirichlet, str)
-    return dict.fromkeys(map(str, dirichlet if several else [dirichlet]), 0.0)
+        return list(dirichlet.items())
+    if isinstance(dirichlet, numbers.Number | np.bool_) and not has_numbered_boundaries(mesh):
+        raise ValueError(
+            f"dirichlet must say where the mesh is held, got {dirichlet!r}. Write {{'all': value}} "
+            "for a value on the whole boundary, or a list for the indices of points."
+        )
+    if isinstance(dirichlet, str) or not np.iterable(dirichlet):
+        return [(dirichlet, 0.0)]
+    if isinstance(dirichlet, np.ndarray) and dirichlet.dtype.kind in "biuf":
+        return [(where, 0.0) for where in _read_array(mesh, dirichlet)]
+    if isinstance(dirichlet, range) and len(dirichlet) > len(mesh.boundaries):
+        return [(dirichlet, 0.0)]
+    items = list(dirichlet)
+    if all(isinstance(item, numbers.Number | np.bool_) for item in items):
+        unknown = next((item for item in items if str(item) not in mesh.boundaries), None)
+        if unknown is not None:
+            if is_integer(unknown) and has_numbered_boundaries(mesh):
+                warn(
+                    f"dirichlet is read as indices of points, since {mesh._title} has no boundary "
+                    f"named '{unknown}'. To leave no doubt, give indices as a NumPy array."
+                )
+            return [(np.array(items), 0.0)]
+    # Beside names, a number is a name too.
+    return [(str(item) if is_integer(item) else item, 0.0) for item in items]
 
 
-def _named(mesh: Mesh, name: str) -> Cells:
-    if name == "all":
-        return outer_facets(mesh.cells)
-    if name not in mesh.boundaries:
-        note = f" ({name!r} is a subdomain)" if name in mesh.subdomains else ""
-        raise ValueError(
-            f"No boundary named {name!r}{note}; {mesh._title} has "
-            f"{checks.listing(mesh.boundaries)}, and 'all' is the whole boundary."
+def _read_array(mesh: Mesh, array: np.ndarray) -> list[Any]:
+    """Return an array as one place, or as several names if each of its numbers is one."""
+    if not array.size:
+        warn("dirichlet selects no point, so nothing is fixed.")
+        return []
+    if array.ndim == 1 and all(str(number) in mesh.boundaries for number in array):
+        warn("dirichlet is read as the numbers of boundaries. To fix points, give a mask.")
+        return list(map(str, array))
+    return [array]
+
+
+def _values(
+    place: Place, nodes: np.ndarray, x: np.ndarray, value: Any, label: str, count: int | None
+) -> dict[int, np.ndarray]:
+    """Return the values at ``nodes``, which lie at ``x``, of each component that is held."""
+    if count is not None and isinstance(value, numbers.Real):
+        value = [value] * count
+    parts = split_components(value, x, label, count)
+    held = {
+        component: evaluate_scalar(part, x, label)
+        for component, part in enumerate(parts)
+        if part is not None or count is None
+    }
+    is_listed = not callable(value) and any(np.ndim(p) and np.ptp(p) for p in parts)
+    if is_listed and not np.array_equal(np.ravel(place.cells.get("vertex", [])), nodes):
+        warn(
+            f"{label} has a value for each point, and they go by rising point index, which is not "
+            "the order of the boundary. Give a function of position to leave no doubt."
         )
-    # Cells with fewer nodes than the sides that they lie on would leave the other nodes free.
-    own = {"vertex", *mesh.cells}
-    for _ in range(2):
-        own |= {facet for kind in own for facet, _ in CELL_TYPES[kind].facets}
-    if mesh.order == 1:
-        own |= {"triangle"}  # The side of a hexahedron that repeats a corner.
-    if strange := mesh.boundaries[name].keys() - own:
-        raise ValueError(
-            f"The boundary {name!r} has {checks.listing(sorted(strange))} cells, which are not "
-            f"sides of the {checks.listing(mesh.cells)} cells of {mesh._title}. Mesh both at one "
-            "order."
-        )
-    return mesh.boundaries[name]
+    return held

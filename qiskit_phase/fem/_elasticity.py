@@ -7,12 +7,14 @@ import numpy as np
 import skfem
 from skfem.helpers import dot
 
+from qiskit_phase._support.caution import warn
 from qiskit_phase.encoding.orderings import Ordering
 from qiskit_phase.fem import _boundary
 from qiskit_phase.fem._basis import CellsBasis
 from qiskit_phase.fem._boundary import Dirichlet
-from qiskit_phase.fem._fields import Value, cell_field, material
-from qiskit_phase.fem._integration import boundary_load, integrate, mesh_problem
+from qiskit_phase.fem._fields import Value, material
+from qiskit_phase.fem._integration import integrate, mesh_problem
+from qiskit_phase.fem._loads import Loads
 from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.mesh.cells import used_points
 from qiskit_phase.problem import Problem
@@ -38,7 +40,7 @@ def elasticity(
     poisson_ratio: Value | Mapping[str, Value],
     dirichlet: Dirichlet,
     body_force: Any = None,
-    traction: Mapping[str, Any] | None = None,
+    traction: Mapping[Any, Any] | None = None,
     plane: Literal["strain", "stress"] = "strain",
     order: int | None = None,
     ordering: Ordering = "auto",
@@ -56,11 +58,11 @@ def elasticity(
         mesh: A solid, a flat mesh parallel to the x-y plane, or a line parallel to the x axis.
         young: Young's modulus: a number, a function of position, or ``{subdomain: either}``.
         poisson_ratio: Likewise; above -1 and below 0.5.
-        dirichlet: ``"all"``, ``None``, a boundary's name or several names, clamped; or
-            ``{name: displacement}``. A component that is ``None`` stays free: ``(0, None)`` is a
-            roller that holds x alone.
-        body_force: Force a volume: a vector, a function, or ``{subdomain: either}``.
-        traction: Force an area: ``{boundary: vector or function}``.
+        dirichlet: The places that are clamped, as for :func:`poisson`; indices count points, not
+            DoFs. Or ``{place: displacement}``. A component that is ``None`` stays free:
+            ``(0, None)`` is a roller that holds x alone.
+        body_force: Force per unit volume: a vector, a function, or ``{subdomain: either}``.
+        traction: Force per unit area: ``{place: vector or function}``.
         plane: In 2D, plane ``"strain"`` (a long body) or plane ``"stress"`` (a thin sheet).
         order: As for :func:`poisson`.
         ordering: See :class:`Problem`.
@@ -78,10 +80,13 @@ def elasticity(
     ... )
     <Problem with 40 free DoFs on 6 qubits>
     """
-    mesh = as_mesh(mesh, order)
+    given = as_mesh(mesh)
+    mesh = as_mesh(given, order)
     count = mesh.dimension
     if plane not in ("strain", "stress"):
         raise ValueError(f"plane must be 'strain' or 'stress', got {plane!r}.")
+    if plane == "stress" and count != 2:
+        warn(f"plane='stress' has no effect, since {mesh._title} is {count}D. It is for 2D meshes.")
     extent = np.ptp(mesh.points[used_points(mesh.cells, len(mesh.points))], axis=0)
     if (extent[count:] > _LEVEL * extent.max()).any():
         raise ValueError(
@@ -89,7 +94,7 @@ def elasticity(
             f"directions than {'x and y' if count == 2 else 'x'}. Rotate it if it is flat, or mesh "
             "the solid."
         )
-    constraints = _boundary.constraints(mesh, dirichlet, count)
+    constraints = _boundary.constraints(given, mesh, dirichlet, count)
     modulus = material(mesh, young, "young", 0)
     ratio = material(mesh, poisson_ratio, "poisson_ratio", -1, 0.5)
 
@@ -103,9 +108,8 @@ def elasticity(
             matrices[:, :, a, :, b], matrices[:, :, b, :, a] = part, part.swapaxes(1, 2)
         return matrices.reshape(basis.nelems, basis.Nbfun * count, -1)
 
-    load = boundary_load(mesh, traction, "traction", count)
-    force = cell_field(mesh, {} if body_force is None else body_force, "body_force", count)
-    elements = integrate(mesh, stiffness, force, load)
-    return mesh_problem(
-        mesh, elements, load, constraints, EncodingOptions(ordering, padding, seed, effort)
-    )
+    loads = Loads(mesh, constraints, count, {} if body_force is None else body_force, "body_force")
+    loads.add_boundaries(given, traction, "traction")
+    elements = integrate(mesh, stiffness, loads, count)
+    options = EncodingOptions(ordering, padding, seed, effort)
+    return mesh_problem(mesh, elements, loads.total(), constraints, options)

@@ -1,12 +1,15 @@
 """Materials and loads as users give them: a constant, a function, or one for each subdomain."""
 
 from collections.abc import Callable, Mapping
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.selection import call_at, probe
 
 Value = float | Callable[[np.ndarray], Any]
 
@@ -19,24 +22,40 @@ def split_components(value: Any, x: np.ndarray, name: str, count: int | None) ->
 
     ``count`` is ``None`` for a scalar quantity.
     """
-    if callable(value):
-        value = value(x.copy())
-    if count is None:
+    function = value if callable(value) else None
+    if function is not None:
+        value = call_at(function, x, name)
+    is_array = isinstance(value, np.ndarray)
+    if count is None or (count == 1 and is_array and value.shape == x.shape[1:]):
         return [value]
+    got = f"shape {value.shape}" if is_array else repr(value)
     if isinstance(value, list | tuple) or np.ndim(value) in (1, x.ndim):
-        if len(value) == count and getattr(value, "shape", (count,))[1:] in ((), x.shape[1:]):
+        if count > 1 and function is not None and _is_by_point(function, x, count):
+            got = "one entry for each point"
+        elif len(value) == count and getattr(value, "shape", (count,))[1:] in ((), x.shape[1:]):
             return list(value)
     elif count == 1:
         return [value]
-    got = f"shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)
-    raise ValueError(f"{name} must have {count} components on this mesh, got {got}.")
+    example = ", ".join(["0.1 * x[0]", "0", "0"][:count])
+    hint = "" if function is None else f" A function returns them as in lambda x: ({example})."
+    raise ValueError(f"{name} must have {count} components on this mesh, got {got}.{hint}")
+
+
+def _is_by_point(function: Callable[..., Any], x: np.ndarray, count: int) -> bool:
+    """Where the points are as many as the components, tell which of them a result runs over."""
+    if x.shape[1:] != (count,):
+        return False
+    result = probe(function, np.hstack([x, x]))
+    return np.iterable(result) and length_hint(result) == 2 * count
 
 
 def evaluate_scalar(value: Any, x: np.ndarray, name: str) -> np.ndarray:
     """Return a number or a function at the points ``x``, whose first axis is the coordinate."""
     if callable(value):
-        value = value(x.copy())
+        value = call_at(value, x, name)
     array = checks.numeric(value, name, real=True)
+    if array.shape == x.shape and len(x) == 1:  # On a line, x may stand for x[0].
+        array = array[0]
     if array.shape not in ((), x.shape[1:]):
         raise ValueError(
             f"{name} must be a number, or a function that returns an array shaped like x[0]; "
@@ -70,11 +89,17 @@ def cell_field(
     owners = np.full(mesh.num_cells, -1)
     for index, subdomain in enumerate(map(str, value)):
         if subdomain not in mesh.subdomains:
+            note = f" ({subdomain!r} is a boundary)" if subdomain in mesh.boundaries else ""
             raise ValueError(
-                f"No subdomain named {subdomain!r}; {mesh._title} has "
+                f"No subdomain named {subdomain!r}{note}; {mesh._title} has "
                 f"{checks.listing(mesh.subdomains)}."
             )
         owners[mesh.subdomains[subdomain]] = index
+    for index in np.setdiff1d(np.arange(len(value)), owners):
+        subdomain = str([*value][index])
+        cause = "later entries cover all its cells. List it last"
+        cause = cause if len(mesh.subdomains[subdomain]) else "that subdomain has no cell"
+        warn(f"{name}[{subdomain!r}] has no effect, since {cause}.")
     if everywhere and (missing := np.count_nonzero(owners < 0)):
         raise ValueError(
             f"{name} is not given on {missing:,} of {len(owners):,} cells. Give it for every "

@@ -1,59 +1,38 @@
-"""What every physics does: integrate over cells and facets, and make the problem."""
+"""What every physics does: integrate over the cells, and make the problem."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-import skfem
 
-from qiskit_phase.fem import _boundary
 from qiskit_phase.fem._basis import CellsBasis, iter_bases
-from qiskit_phase.fem._fields import Field, evaluate
+from qiskit_phase.fem._loads import Loads
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.constraints import Constraints
 from qiskit_phase.problem.core import build_problem
-from qiskit_phase.problem.elements import Elements, sum_elements
-from qiskit_phase.problem.system import Constraints, EncodingOptions
-
-
-@skfem.LinearForm
-def _work(v: Any, w: Any) -> Any:
-    return w.force * v
+from qiskit_phase.problem.elements import TINY, Elements, out_of_range, sum_elements
+from qiskit_phase.problem.system import EncodingOptions
 
 
 def integrate(
-    mesh: Mesh, stiffness: Callable[[CellsBasis, slice], np.ndarray], force: Field, load: np.ndarray
+    mesh: Mesh, stiffness: Callable[[CellsBasis, slice], np.ndarray], loads: Loads, count: int
 ) -> list[Elements]:
-    """Return the element matrices of each cell type, and add the cells' share to ``load``."""
-    groups, offset, count = [], 0, load.shape[1]
+    """Return the element matrices of each cell type, and add the cells' share to ``loads``."""
+    groups, offset = [], 0
     for name, cells in mesh.cells.items():
         dofs = (count * cells[:, :, None] + np.arange(count)).reshape(len(cells), -1)
         matrices = np.empty((*dofs.shape, dofs.shape[1]))
         for basis in iter_bases(mesh, name, cells):
             numbers = slice(offset + basis.rows.start, offset + basis.rows.stop)
-            matrices[basis.rows] = stiffness(basis, numbers)
-            _add_load(load, basis, force(basis.x, numbers))
+            with np.errstate(over="ignore", invalid="ignore"):  # The sum is checked.
+                matrices[basis.rows] = part = stiffness(basis, numbers)
+            # The integrand must keep its digits too, and it is the smaller on a large cell.
+            if np.abs(np.einsum("eii->e", part)).min() < TINY * max(1, basis.dx.max()):
+                raise out_of_range("The stiffness of a cell", "underflows")
+            loads.add_cells(basis, numbers)
         groups.append(Elements(matrices, dofs))
         offset += len(cells)
     return groups
-
-
-def boundary_load(mesh: Mesh, loads: Any, label: str, count: int | None) -> np.ndarray:
-    """Return the load of a flux or traction, shape (points, components)."""
-    load = np.zeros((len(mesh.points), count or 1))
-    if loads is not None and not isinstance(loads, Mapping):
-        raise ValueError(f"{label} must be a dict {{boundary name: value}}, got {loads!r}.")
-    for name, value in (loads or {}).items():
-        for kind, facets in _boundary.loaded_facets(mesh, str(name)).items():
-            for basis in iter_bases(mesh, kind, facets):
-                _add_load(load, basis, evaluate(value, basis.x, f"{label}[{name!r}]", count))
-    return load
-
-
-def _add_load(load: np.ndarray, basis: CellsBasis, forces: np.ndarray) -> None:
-    for component, force in enumerate(forces):
-        if force.any():
-            load[:, component] += _work.assemble(basis, force=force)
 
 
 def mesh_problem(

@@ -11,8 +11,9 @@ from qiskit_phase.encoding.orderings import Ordering
 from qiskit_phase.fem import _boundary
 from qiskit_phase.fem._basis import CellsBasis
 from qiskit_phase.fem._boundary import Dirichlet
-from qiskit_phase.fem._fields import Value, cell_field, material
-from qiskit_phase.fem._integration import boundary_load, integrate, mesh_problem
+from qiskit_phase.fem._fields import Value, material
+from qiskit_phase.fem._integration import integrate, mesh_problem
+from qiskit_phase.fem._loads import Loads
 from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.elements import local_matrices
@@ -30,7 +31,7 @@ def poisson(
     source: Value | Mapping[str, Value] = 1.0,
     conductivity: Value | Mapping[str, Value] = 1.0,
     dirichlet: Dirichlet = "all",
-    flux: Mapping[str, Value] | None = None,
+    flux: Mapping[Any, Value] | None = None,
     order: int | None = None,
     ordering: Ordering = "auto",
     padding: Padding = "auto",
@@ -48,9 +49,12 @@ def poisson(
         mesh: A path, a :class:`Mesh`, a ``skfem.Mesh`` or a ``meshio.Mesh``.
         source: A number, a function of position, or ``{subdomain: either}``.
         conductivity: Likewise; positive, and given on every cell.
-        dirichlet: ``"all"`` (the whole boundary), ``None``, a boundary's name or several names,
-            held at 0; or ``{name: number or function}``.
-        flux: ``{name: number or function}``, the inflow ``conductivity * du/dn`` on boundaries.
+        dirichlet: Where ``u`` is held at 0: ``"all"`` (the whole boundary), ``None``, a boundary's
+            name or several names, a function that says which points belong, point indices or a
+            Boolean mask. For other values, give ``{place: number or function}``, where a place is a
+            name, such a function or a point's index.
+        flux: ``{place: number or function}``, the inflow ``conductivity * du/dn`` on boundaries.
+            It has no effect where ``dirichlet`` holds ``u``, by default the whole boundary.
         order: The elements' degree, 1 or 2; by default the mesh's. The points are then those of
             :meth:`Mesh.with_order`.
         ordering: See :class:`Problem`.
@@ -69,15 +73,16 @@ def poisson(
     >>> problem.expand(spsolve(problem.matrix, problem.rhs)).round(9)
     array([100.,  60.,  20.])
     """
-    mesh = as_mesh(mesh, order)
-    constraints = _boundary.constraints(mesh, dirichlet, None)
+    given = as_mesh(mesh)
+    mesh = as_mesh(given, order)
+    constraints = _boundary.constraints(given, mesh, dirichlet, None)
     coefficient = material(mesh, conductivity, "conductivity", 0)
 
     def stiffness(basis: CellsBasis, cells: slice) -> np.ndarray:
         return local_matrices(_diffusion, basis, conductivity=coefficient(basis.x, cells)[0])
 
-    load = boundary_load(mesh, flux, "flux", None)
-    elements = integrate(mesh, stiffness, cell_field(mesh, source, "source"), load)
-    return mesh_problem(
-        mesh, elements, load, constraints, EncodingOptions(ordering, padding, seed, effort)
-    )
+    loads = Loads(mesh, constraints, None, source, "source")
+    loads.add_boundaries(given, flux, "flux")
+    elements = integrate(mesh, stiffness, loads, 1)
+    options = EncodingOptions(ordering, padding, seed, effort)
+    return mesh_problem(mesh, elements, loads.total(), constraints, options)

@@ -1,6 +1,6 @@
 """``Mesh``: points, cells and named groups."""
 
-import warnings
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_phase._support import checks
-from qiskit_phase.mesh._order import Parts, lowered, raised
+from qiskit_phase._support.caution import warn
+from qiskit_phase.mesh._order import Parts, can_raise, lowered, raised
 from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, group_rows
+from qiskit_phase.mesh.selection import select, select_at
+from qiskit_phase.mesh.spans import Spans, find_spans
 
 _MAX_COORDINATE = 1e50
 """The square of a volume must not overflow."""
@@ -25,12 +28,12 @@ class Mesh:
         points: Shape (N, d).
         cells: ``{"triangle": (E, 3), ...}``, in meshio's names and node order. Only the cells of
             the highest dimension carry stiffness.
-        boundaries: Named places for boundary conditions. Each is an array of point indices, cells
-            of a lower dimension in the form of ``cells``, or a function that takes coordinates of
-            shape (d, N) and says which points belong.
+        boundaries: Named places for boundary conditions. Each is an array of point indices, a
+            Boolean mask, cells of a lower dimension in the form of ``cells``, or a function that
+            takes coordinates of shape (d, N) and says which points belong.
         subdomains: Named regions for materials. Each is an array of cell indices, counted through
-            the cells of the highest dimension in the order given, or a function that takes those
-            cells' centres, with shape (d, E).
+            the cells of the highest dimension in the order given, a Boolean mask, or a function
+            that takes those cells' centres, with shape (d, E).
         node_numbers: The number by which the user knows each point; by default its index.
 
     Attributes:
@@ -58,10 +61,25 @@ class Mesh:
         node_numbers: ArrayLike | None = None,
     ) -> None:
         self._title = "this mesh"  # What messages call it; a reader puts the file's name here.
+        self._spans: dict[str, Spans | None] = {}  # For the boundaries that a function chose.
+        self._fill(points, cells, boundaries, subdomains, node_numbers)
+        for kind, groups in (("boundary", self.boundaries), ("subdomain", self.subdomains)):
+            if empty := [name for name, group in groups.items() if not len(group)]:
+                warn(
+                    f"The {kind} {checks.listing(empty)} is empty. Check what selects it, and "
+                    "compare coordinates with np.isclose, not with ==."
+                )
+
+    def _fill(
+        self, points: Any, cells: Any, boundaries: Any, subdomains: Any, node_numbers: Any
+    ) -> None:
         array = checks.numeric(points, "points", real=True)
         self.points: np.ndarray = np.array(array[:, None] if array.ndim == 1 else array)
         if self.points.ndim != 2 or not 1 <= self.points.shape[1] <= 3:
-            raise ValueError(f"points must have shape (N, d) with d of 1 to 3, got {array.shape}.")
+            hint = " Transpose it." if array.ndim == 2 and 1 <= len(array) <= 3 else ""
+            raise ValueError(
+                f"points must have shape (N, d) with d of 1 to 3, got {array.shape}.{hint}"
+            )
         if (largest := np.abs(self.points).max(initial=0)) > _MAX_COORDINATE:
             raise ValueError(
                 f"A point has the coordinate {largest:g}, and the limit is {_MAX_COORDINATE:g}. "
@@ -77,16 +95,18 @@ class Mesh:
         listed = _domain_cells(self._checked_cells(cells), self.points.shape[1])
         self.cells, renumbered = _without_repeats(listed)
         self.boundaries: dict[str, Cells] = {
-            str(name): self._boundary(str(name), group)
-            for name, group in (boundaries or {}).items()
+            name: self._boundary(name, group)
+            for name, group in _by_name(boundaries, "boundaries").items()
         }
         self.subdomains: dict[str, np.ndarray] = {}
-        for name, group in (subdomains or {}).items():
+        for name, group in _by_name(subdomains, "subdomains").items():
+            label = f"The subdomain {name!r}"
             if callable(group):
                 centres = [self.points[rows].mean(axis=1) for rows in listed.values()]
-                group = group(np.concatenate(centres).T)
-            selected = _selection(group, f"The subdomain {name!r}", len(renumbered))
-            self.subdomains[str(name)] = np.unique(renumbered[selected])
+                selected = select_at(group, np.concatenate(centres).T, label)
+            else:
+                selected = select(group, label, len(renumbered))
+            self.subdomains[name] = np.unique(renumbered[selected])
 
     @property
     def dimension(self) -> int:
@@ -123,7 +143,10 @@ class Mesh:
         if order == self.order:
             return self
         parts = Parts(*(getattr(self, name) for name in Parts._fields))
-        return self._like(**(lowered if order == 1 else raised)(parts)._asdict())
+        parts = lowered(parts) if order == 1 else raised(parts, self._spans)
+        result = self._like(**parts._asdict())
+        result._spans = self._spans
+        return result
 
     def __repr__(self) -> str:
         cells = ", ".join(f"{len(rows):,} {name}" for name, rows in self.cells.items())
@@ -133,10 +156,15 @@ class Mesh:
         )
 
     def _like(self, points: np.ndarray, cells: Cells, **groups: Any) -> "Mesh":
-        """Return a new mesh that messages call by this one's name."""
-        result = Mesh(points, cells, **groups)
-        result._title = self._title
+        """Return a new mesh that messages call by this one's name. It repeats no warning."""
+        result = copy.copy(self)
+        result._spans = {}
+        result._fill(points, cells, **groups)
         return result
+
+    def _can_raise(self) -> bool:
+        """Return whether ``with_order(2)`` would add points."""
+        return can_raise(self.cells)
 
     def _checked_cells(self, cells: Mapping[str, ArrayLike]) -> Cells:
         if not isinstance(cells, Mapping):
@@ -151,24 +179,36 @@ class Mesh:
                 continue
             width = len(cell_type(name).nodes)
             if array.ndim != 2 or array.shape[1] != width:
-                raise ValueError(f"{name!r} cells must have shape (E, {width}), got {array.shape}.")
+                hint = " Transpose it." if array.ndim == 2 and len(array) == width else ""
+                raise ValueError(
+                    f"{name!r} cells must have shape (E, {width}), got {array.shape}.{hint}"
+                )
             checked[name] = array
         return checked
 
     def _boundary(self, name: str, group: Any) -> Cells:
-        if not isinstance(group, Mapping):
-            chosen = group(self.points.T.copy()) if callable(group) else group
-            nodes = _selection(chosen, f"The boundary {name!r}", len(self.points))
+        label = f"The boundary {name!r}"
+        if callable(group):
+            nodes = select_at(group, self.points.T, label)
+            self._spans[name] = find_spans(group, self.points, self.cells, nodes)
             group = {"vertex": nodes[:, None]}
+        elif not isinstance(group, Mapping):
+            group = {"vertex": select(group, label, len(self.points))[:, None]}
         return _without_repeats(self._checked_cells(group))[0]
 
 
-def _selection(chosen: Any, name: str, size: int) -> np.ndarray:
-    """Return indices from indices or from a Boolean mask."""
-    array = np.asarray(chosen)
-    if array.dtype == bool and array.shape == (size,):
-        return np.flatnonzero(array)
-    return checks.indices(array, name, size).ravel()
+def _by_name(groups: Any, keyword: str) -> dict[str, Any]:
+    if not isinstance(groups, Mapping):
+        if groups is None or (isinstance(groups, list | tuple) and not groups):
+            return {}
+        raise ValueError(
+            f"{keyword} must be a dict that names each group, as in {{'left': indices}}, "
+            f"got {type(groups).__name__}."
+        )
+    named = {str(name): group for name, group in groups.items()}
+    if len(named) < len(groups):
+        warn(f"{keyword} has a name twice, as a number and as text. The later group holds.")
+    return named
 
 
 def _domain_cells(cells: Cells, space: int) -> Cells:
@@ -177,7 +217,7 @@ def _domain_cells(cells: Cells, space: int) -> Cells:
     if dimension == 0:
         raise ValueError("The mesh is empty: it has no line, surface or solid cell.")
     if dimension > space:
-        raise ValueError(f"{dimension}D cells need {dimension} coordinates a point, got {space}.")
+        raise ValueError(f"{dimension}D cells need {dimension} coordinates per point, got {space}.")
     domain = {name: cells[name] for name in cells if CELL_TYPES[name].dimension == dimension}
     facets = {facet for name in domain for facet, _ in CELL_TYPES[name].facets}
     orders = {bool(CELL_TYPES[name].midpoints) for name in domain}
@@ -189,10 +229,9 @@ def _domain_cells(cells: Cells, space: int) -> Cells:
     for name in sorted(cells.keys() - domain.keys() - {"vertex"}):
         used = np.concatenate([rows.ravel() for rows in domain.values()])
         if loose := np.count_nonzero(~np.isin(cells[name], used).all(axis=1)):
-            warnings.warn(
+            warn(
                 f"{loose} {name!r} cells lie outside the {dimension}D cells and are left out: only "
-                "cells of the highest dimension carry stiffness.",
-                stacklevel=3,
+                "cells of the highest dimension carry stiffness."
             )
     return domain
 

@@ -9,11 +9,13 @@ from qiskit_phase._support.resources import require_memory
 from qiskit_phase.mesh.cells import (
     CELL_TYPES,
     Cells,
+    corners_of,
     first_order,
     group_rows,
     is_collapsed,
     outer_facets,
 )
+from qiskit_phase.mesh.spans import Spans, with_midpoints
 
 _SECOND_ORDER = {
     **{"vertex": "vertex", "line": "line3", "triangle": "triangle6", "quad": "quad9"},
@@ -33,60 +35,46 @@ class Parts(NamedTuple):
 
 def lowered(mesh: Parts) -> Parts:
     """Return a second-order mesh with only the corners of its cells."""
-
-    def corners(cells: Cells) -> Cells:
-        parts: dict[str, list[np.ndarray]] = {}
-        for kind, rows in cells.items():
-            size = len(CELL_TYPES[kind].corners)
-            parts.setdefault(first_order(kind), []).append(rows[:, :size])
-        return {kind: np.concatenate(rows) for kind, rows in parts.items()}
-
     # Two types may become one, which moves the later one's cells up.
-    cells = corners(mesh.cells)
+    cells = corners_of(mesh.cells)
     places = [[*cells].index(first_order(kind)) for kind in mesh.cells]
     sizes = [len(rows) for rows in mesh.cells.values()]
     moved = np.argsort(np.argsort(np.repeat(places, sizes), kind="stable"))
     return Parts(
         mesh.points,
         cells,
-        boundaries={name: corners(group) for name, group in mesh.boundaries.items()},
+        boundaries={name: corners_of(group) for name, group in mesh.boundaries.items()},
         subdomains={name: moved[members] for name, members in mesh.subdomains.items()},
         node_numbers=mesh.node_numbers,
     )
 
 
-def raised(mesh: Parts) -> Parts:
+def can_raise(cells: Cells) -> bool:
+    """Return whether these are first-order cells that have a second order."""
+    return all(k in _SECOND_ORDER and not is_collapsed(k, rows).any() for k, rows in cells.items())
+
+
+def raised(mesh: Parts, spans: dict[str, Spans | None]) -> Parts:
     """Return a first-order mesh with points appended between the corners of its cells."""
-    for kind, rows in mesh.cells.items():
-        if kind not in _SECOND_ORDER or is_collapsed(kind, rows).any():
-            raise ValueError(
-                "order=2 is not available on pyramids or on cells that repeat a corner. "
-                "Remesh without them."
-            )
+    if not can_raise(mesh.cells):
+        raise ValueError(
+            "order=2 is not available on pyramids or on cells that repeat a corner. "
+            "Remesh without them."
+        )
     groups = [mesh.cells, outer_facets(mesh.cells), *mesh.boundaries.values()]
     (cells, outline, *boundaries), parents = _add_midpoints(groups, len(mesh.points))
-    on_outline = np.zeros(len(mesh.points) + parents.shape[0], dtype=bool)
-    for rows in outline.values():
-        on_outline[rows] = True
-
-    def between(members: np.ndarray) -> np.ndarray:
-        return parents @ ~members[: len(mesh.points)] == 0
-
-    # A chord joins two points of the outline through the inside; it is no part of a boundary.
-    chords = between(on_outline) & ~on_outline[len(mesh.points) :]
-    for group in boundaries:
+    size = len(mesh.points) + parents.shape[0]
+    for name, group in zip(mesh.boundaries, boundaries, strict=True):
         if "vertex" in group:
-            members = np.zeros(len(mesh.points), dtype=bool)
-            members[group["vertex"]] = True
-            added = len(mesh.points) + np.flatnonzero(between(members) & ~chords)
-            group["vertex"] = np.append(group["vertex"], added)[:, None]
-    numbers = mesh.node_numbers.max() + 1 + np.arange(parents.shape[0])
+            nodes = with_midpoints(cells, outline, size, group["vertex"].ravel(), spans.get(name))
+            group["vertex"] = nodes[:, None]
+    numbers = int(mesh.node_numbers.max()) + 1 + np.arange(parents.shape[0])
     return Parts(
         np.vstack([mesh.points, parents @ mesh.points]),
         cells,
         boundaries=dict(zip(mesh.boundaries, boundaries, strict=True)),
         subdomains=mesh.subdomains,
-        node_numbers=np.append(mesh.node_numbers, numbers),
+        node_numbers=np.append(mesh.node_numbers.astype(np.int64), numbers),
     )
 
 

@@ -172,13 +172,26 @@ def used_points(cells: Cells, size: int) -> np.ndarray:
     return used
 
 
-def outer_facets(cells: Cells) -> Cells:
-    """Return the facets that belong to exactly one cell, by type."""
+def corners_of(cells: Cells) -> Cells:
+    """Return cells as first-order ones. Types that become one are joined in their order."""
+    parts: dict[str, list[np.ndarray]] = {}
+    for name, rows in cells.items():
+        parts.setdefault(first_order(name), []).append(rows[:, : len(CELL_TYPES[name].corners)])
+    return {name: np.concatenate(rows) for name, rows in parts.items()}
+
+
+def sides_of(cells: Cells) -> Cells:
+    """Return the facets of every cell, by type. One that two cells share is there twice."""
     pieces: dict[str, list[np.ndarray]] = {}
     for name, rows in cells.items():
         for facet, nodes in CELL_TYPES[name].facets:
             pieces.setdefault(facet, []).append(rows[:, nodes].astype(np.int32))
-    facets = {name: np.concatenate(pieces.pop(name)) for name in list(pieces)}
+    return {name: np.concatenate(pieces.pop(name)) for name in list(pieces)}
+
+
+def outer_facets(cells: Cells) -> Cells:
+    """Return the facets that belong to exactly one cell, by type."""
+    facets = sides_of(cells)
     if any(is_collapsed(name, rows).any() for name, rows in cells.items()):
         single = _single_when_collapsed(facets)
     else:

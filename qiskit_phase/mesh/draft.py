@@ -201,7 +201,9 @@ class Draft:
                 self.points,
                 cells,
                 boundaries=boundaries,
-                subdomains={name: np.concatenate(parts) for name, parts in subdomains.items()},
+                subdomains={
+                    name: np.unique(np.concatenate(ids)) for name, ids in subdomains.items()
+                },
                 node_numbers=self.node_numbers,
             )
         except ValueError as error:

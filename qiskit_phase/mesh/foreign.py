@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import skfem
 
-from qiskit_phase._support import checks
 from qiskit_phase._support.checks import whole
 from qiskit_phase.mesh._mesh import Mesh
 from qiskit_phase.mesh.cells import CELL_TYPES
 from qiskit_phase.mesh.draft import Draft
+from qiskit_phase.mesh.selection import select
 
 
 def skfem_cell_type(mesh: Any) -> str | None:
@@ -39,6 +39,7 @@ def from_skfem(mesh: Any) -> Mesh:
     cells = mesh.dofs.element_dofs[kind.shape_functions].T
     boundaries = {}
     for boundary, facets in (mesh.boundaries or {}).items():
+        facets = select(facets, f"The boundary {boundary!r}", mesh.facets.shape[1])
         # scikit-fem lists only the corners of a facet; its cell has the other nodes.
         owners, corners = cells[mesh.f2t[0, facets]], mesh.facets[:, facets].T
         found: dict[str, list[np.ndarray]] = {}
@@ -63,9 +64,12 @@ def draft_from_meshio(mesh: Any) -> Draft:
     for name, members in mesh.cell_sets.items():
         for ids, rows in zip(blocks, [] if name.startswith("gmsh:") else members, strict=False):
             if rows is not None:
-                draft.add_group(name, ids[checks.indices(rows, f"The set {name!r}", len(ids))])
+                draft.add_group(name, ids[select(rows, f"The set {name!r}", len(ids))])
     for name, nodes in mesh.point_sets.items():
-        draft.add_group(name, draft.add_points(np.asarray(nodes, dtype=np.int64)))
+        nodes = np.asarray(nodes)
+        nodes = whole(nodes) if nodes.dtype.kind == "f" else nodes
+        nodes = select(nodes, f"The set {name!r}", len(draft.points))
+        draft.add_group(name, draft.add_points(nodes))
     draft.tag_names = {
         (int(value[1]), int(value[0])): name
         for name, value in mesh.field_data.items()

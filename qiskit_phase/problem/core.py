@@ -1,8 +1,7 @@
 """``Problem``: a finite-element system, and where its DoFs sit among the basis states."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,23 +12,16 @@ from scipy import sparse
 
 from qiskit_phase._phase.roundoff import remove_round_off
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.encoding import Encoding
 from qiskit_phase.encoding.orderings import Ordering, choose_encoding
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.foreign import components_at_points, from_skfem, skfem_cell_type
 from qiskit_phase.problem import system
-from qiskit_phase.problem.elements import (
-    Elements,
-    dof_locations,
-    form_elements,
-    form_load,
-    sum_elements,
-)
-from qiskit_phase.problem.system import Constraints, EncodingOptions, Padding
-
-_BYTES_PER_DOF = 200
-"""About the least that building a problem takes, whatever its matrix."""
+from qiskit_phase.problem.constraints import Constraints, read_constraints
+from qiskit_phase.problem.elements import Elements, assemble_forms, dof_locations, sum_elements
+from qiskit_phase.problem.system import EncodingOptions, Padding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +66,15 @@ class Problem:
     num_components: int | None = None
     _mesh: Mesh | skfem.Mesh | None = None
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> "Problem":
+        """Tell a user who calls the class how to make a problem. Copying passes no arguments."""
+        if 0 < len(args) + len(kwargs) < sum(field.default is MISSING for field in fields(cls)):
+            raise TypeError(
+                "A Problem is not made by calling the class. Use Problem.from_matrix(K, rhs=f), "
+                "Problem.from_elements, Problem.from_form, poisson or elasticity."
+            )
+        return super().__new__(cls)
+
     @classmethod
     def from_form(
         cls,
@@ -95,7 +96,8 @@ class Problem:
             form: The bilinear form. It may be non-symmetric or complex.
             basis: Its trial and test space.
             load: A linear form, or a vector over all DoFs.
-            dirichlet: The fixed DoFs: ``basis.get_dofs(...)``, indices, or a list of those.
+            dirichlet: The fixed DoFs: ``basis.get_dofs(...)``, indices, a Boolean mask, or a list
+                or dict of those; or ``{index: value}``.
             dirichlet_values: A number, a vector over all DoFs, or one value for each index.
             parameters: Extra fields for the forms' ``w``.
             ordering: See :class:`Problem`.
@@ -116,15 +118,14 @@ class Problem:
                 "from_form takes a skfem.BilinearForm and a skfem.Basis, "
                 f"got {type(form).__name__} and {type(basis).__name__}."
             )
-        elements = form_elements(form, basis, parameters or {})
-        if isinstance(load, skfem.LinearForm):
-            load = form_load(load, basis, parameters or {})
+        constraints = read_constraints(dirichlet, dirichlet_values, basis.N)
+        elements, load = assemble_forms(form, load, basis, parameters or {})
         return build_problem(
             sum_elements([elements], basis.N),
             [elements],
-            load,
+            system.checked_load(load, constraints, "load"),
             dof_locations(basis),
-            system.constraints(dirichlet, dirichlet_values, basis.N),
+            constraints,
             EncodingOptions(ordering, padding, seed, effort),
             mesh=basis.mesh if skfem_cell_type(basis.mesh) else None,
             num_components=components_at_points(basis),
@@ -162,24 +163,25 @@ class Problem:
         elements = system.checked_elements(matrices, dofs)
         size = int(elements.dofs.max()) + 1
         for name, given in (("rhs", rhs), ("coordinates", coordinates)):
-            if given is not None and (length := next(iter(np.shape(given)), size)) < size:
+            shape = () if given is None else np.shape(given)
+            if shape and shape[0] < size and size not in shape:
                 raise ValueError(
-                    f"The DoF index {size - 1} is out of range for {name} of length {length}. "
+                    f"The DoF index {size - 1} is out of range for {name} of length {shape[0]}. "
                     f"Number the DoFs from 0, and give {name} one row for each."
                 )
         unused = np.flatnonzero(np.bincount(elements.dofs.ravel()) == 0)
         if unused.size:
-            warnings.warn(
+            warn(
                 f"DoF {unused[0]} is in no element ({unused.size} in all), so its row is zero. "
-                "DoFs are numbered from 0.",
-                stacklevel=2,
+                "DoFs are numbered from 0."
             )
+        constraints = read_constraints(dirichlet, dirichlet_values, size)
         return build_problem(
             sum_elements([elements], size),
             [elements],
-            rhs,
+            system.checked_load(rhs, constraints, "rhs"),
             coordinates,
-            system.constraints(dirichlet, dirichlet_values, size),
+            constraints,
             EncodingOptions(ordering, padding, seed, effort),
         )
 
@@ -203,7 +205,8 @@ class Problem:
             matrix: Square; dense or sparse; real or complex. It is copied.
             rhs: The load on each row.
             coordinates: Where each row's DoF is, shape (N, d). They help the ordering.
-            dirichlet: Indices of rows to fix and condense out.
+            dirichlet: The rows to fix and condense out: indices, a Boolean mask, or
+                ``{index: value}``.
             dirichlet_values: A number, a vector over all rows, or one value for each index.
             ordering: See :class:`Problem`.
             padding: See :class:`Problem`.
@@ -218,13 +221,14 @@ class Problem:
         """
         square = checks.square_matrix(matrix)
         size = square.shape[0]
-        require_memory(size * _BYTES_PER_DOF, f"A problem of {size:,} DoFs", "Use a smaller one.")
+        system.require_room(size, square.nnz if sparse.issparse(square) else 0)
+        constraints = read_constraints(dirichlet, dirichlet_values, size)
         return build_problem(
             checks.csr(square),
             [],
-            rhs,
+            system.checked_load(rhs, constraints, "rhs"),
             coordinates,
-            system.constraints(dirichlet, dirichlet_values, size),
+            constraints,
             EncodingOptions(ordering, padding, seed, effort),
         )
 
@@ -237,6 +241,8 @@ class Problem:
     def embedded_matrix(self) -> sparse.csr_array:
         """The sparse 2^n x 2^n matrix that the operator equals: K at its addresses, and padding."""
         size, addresses = 1 << self.encoding.num_qubits, self.encoding.addresses.astype(np.int32)
+        what = f"The embedded matrix on {self.encoding.num_qubits} qubits"
+        require_memory(size * (64 if self.padding else 8), what, "Use smaller addresses.")
         entries = self.matrix.tocoo()
         scattered = sparse.csr_array(
             (entries.data, (addresses[entries.row], addresses[entries.col])), shape=(size, size)
@@ -264,6 +270,7 @@ class Problem:
         encoding = choose_encoding(
             self.matrix, self.coordinates, self.padding, ordering, seed, effort, progress
         )
+        system.warn_of_idle_effort(ordering, effort)
         return replace(self, encoding=encoding)
 
     def __repr__(self) -> str:
@@ -274,7 +281,7 @@ class Problem:
 def build_problem(
     matrix: sparse.csr_array,
     elements: Sequence[Elements],
-    load: Any,
+    load: np.ndarray | None,
     coordinates: Any,
     constraints: Constraints,
     options: EncodingOptions,
@@ -289,7 +296,7 @@ def build_problem(
         elements: What it is the sum of, if known.
         load: The whole load vector, or ``None``.
         coordinates: A place for every DoF, or ``None``.
-        constraints: The fixed DoFs and their values.
+        constraints: The fixed DoFs and their values. At least one DoF is free.
         options: The user's choice of addresses and padding.
         mesh: What the problem was made on. One of scikit-fem's is converted when it is asked for.
         num_components: The DoFs at each of its points, if they are the values there.
@@ -297,22 +304,18 @@ def build_problem(
     ordering, padding, seed, effort = options
     fixed, values = constraints
     free = np.flatnonzero(~fixed)
-    if not free.size:
-        raise ValueError(
-            f"All {len(fixed)} DoFs are fixed, so the matrix is empty. "
-            "Refine the mesh, or fix fewer DoFs with dirichlet."
-        )
     # Before condensing, while every entry still has the neighbours that show its scale.
     matrix = remove_round_off(matrix)
-    rhs = None if load is None else checks.vector(load, "The load (rhs)", len(fixed))[free]
-    if values.any():
-        rhs = (0 if rhs is None else rhs) - (matrix @ values)[free]
+    rhs = system.condensed_load(matrix, load, constraints)
     if coordinates is not None:
         coordinates = system.checked_coordinates(coordinates, len(fixed))[free]
     if fixed.any():
         matrix = checks.csr(matrix[free][:, free])
     value = system.padding_value(matrix, padding)
     encoding = choose_encoding(matrix, coordinates, value, ordering, seed, effort)
+    system.warn_of_idle_effort(ordering, effort)
+    if value and not isinstance(padding, str) and len(free) == 1 << encoding.num_qubits:
+        warn(f"padding has no effect, since the {len(free):,} free DoFs fill every basis state.")
     return Problem(
         matrix,
         rhs,

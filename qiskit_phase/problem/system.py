@@ -1,17 +1,22 @@
 """Checks and defaults for the parts of a linear system that a user hands to ``Problem``."""
 
 import numbers
-from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.encoding.orderings import Ordering
-from qiskit_phase.problem.elements import Elements
+from qiskit_phase.problem.constraints import Constraints
+from qiskit_phase.problem.elements import HUGE, TINY, Elements, out_of_range
 
 Padding = Literal["auto"] | float
+
+_BYTES_PER_DOF, _BYTES_PER_ENTRY = 200, 40
+"""About the least that building a problem takes."""
 
 
 class EncodingOptions(NamedTuple):
@@ -23,55 +28,65 @@ class EncodingOptions(NamedTuple):
     effort: float
 
 
-class Constraints(NamedTuple):
-    """For every DoF, whether it is fixed, and its value (0 if it is free)."""
+def require_room(size: int, entries: int) -> None:
+    """Refuse a problem of ``size`` DoFs, summed from ``entries`` values, if it cannot fit."""
+    needed = size * _BYTES_PER_DOF + entries * _BYTES_PER_ENTRY
+    require_memory(needed, f"A problem of {size:,} DoFs", "Use a smaller one.")
 
-    fixed: np.ndarray
-    values: np.ndarray
 
-
-def constraints(dirichlet: Any, values: Any, size: int) -> Constraints:
-    """Return the constraints on ``size`` DoFs that ``dirichlet`` and its values stand for."""
-    dofs = _dof_indices(dirichlet, size)
-    given = checks.numeric(values, "dirichlet_values")
-    if given.shape == (size,):
-        given = given[dofs]
-    elif given.shape not in ((), dofs.shape):
+def checked_load(load: Any, constraints: Constraints, name: str) -> np.ndarray | None:
+    """Return a user's load vector over all DoFs."""
+    if load is None:
+        return None
+    if callable(load):
         raise ValueError(
-            f"dirichlet_values must be a number or have length {size} (all DoFs) or {len(dofs)} "
-            f"(the fixed ones), got shape {given.shape}."
+            f"{name} must be a vector over all DoFs, got {type(load).__name__}. "
+            "For a weak form, give from_form a skfem.LinearForm as load=."
         )
-    elif dirichlet is None and given.any():
-        raise ValueError("dirichlet_values needs dirichlet, to say which DoFs take the value.")
-    fixed, whole = np.zeros(size, dtype=bool), np.zeros(size, dtype=given.dtype)
-    fixed[dofs], whole[dofs] = True, given
-    return Constraints(fixed, whole)
+    vector = checks.vector(load, "The load (rhs)", len(constraints.fixed))
+    if vector.any() and not vector[~constraints.fixed].any():
+        warn(
+            f"{name} has no effect, since it acts only on DoFs that dirichlet= fixes. "
+            "To prescribe their values, use dirichlet_values=."
+        )
+    return vector
 
 
-def _dof_indices(dirichlet: Any, size: int) -> np.ndarray:
-    if isinstance(dirichlet, str):
-        raise ValueError(
-            f"dirichlet must be DoF indices here, got the name {dirichlet!r}. "
-            "Look the name up with basis.get_dofs(name)."
-        )
-    if dirichlet is None:
-        return np.empty(0, dtype=np.int64)
-    if isinstance(dirichlet, Mapping):
-        dirichlet = list(dirichlet.values())
-    listed = dirichlet if isinstance(dirichlet, list | tuple | set) else ()
-    if not all(isinstance(part, numbers.Number | np.bool_) for part in listed):
-        return np.concatenate([_dof_indices(part, size) for part in dirichlet])
-    if isinstance(dirichlet, set):
-        dirichlet = sorted(dirichlet)
-    array = np.ravel(dirichlet.flatten() if hasattr(dirichlet, "flatten") else dirichlet)
-    if array.dtype == bool and array.shape == (size,):
-        return np.flatnonzero(array)
-    return checks.indices(array, "dirichlet", size)
+def condensed_load(
+    matrix: sparse.csr_array, load: np.ndarray | None, constraints: Constraints
+) -> np.ndarray | None:
+    """Return the load on the free DoFs, with the effect of the fixed ones' values."""
+    fixed, values = constraints
+    rhs = None if load is None else load[~fixed]
+    if values.any():
+        with np.errstate(over="ignore", invalid="ignore"):
+            rhs = (0 if rhs is None else rhs) - (matrix @ values)[~fixed]
+        if not np.isfinite(rhs).all():
+            raise out_of_range("The matrix times the Dirichlet values", "overflows")
+        largest = _largest(matrix.data) * _largest(values)
+        if matrix.nnz and max(largest, _largest(rhs)) < TINY:
+            raise out_of_range("The matrix times the Dirichlet values", "underflows")
+    return rhs
+
+
+def warn_of_idle_effort(ordering: Ordering, effort: float) -> None:
+    """Warn if ``effort`` was set for an ordering that does not search."""
+    if effort != 1 and not (isinstance(ordering, str) and ordering == "optimized"):
+        warn("effort has no effect here. It is for ordering='optimized'.")
 
 
 def checked_elements(matrices: Any, dofs: Any) -> Elements:
     """Return copies of a user's element matrices and DoF indices."""
-    values, shape = checks.numeric(matrices, "The array of element matrices"), np.shape(dofs)
+    try:
+        shape = np.shape(dofs)
+    except ValueError:
+        raise ValueError(
+            "dofs must have shape (E, m), but its elements differ in size. Fill the smaller "
+            "matrices up with zeros, and repeat one of their DoFs."
+        ) from None
+    if len(shape) == 2:
+        require_room(shape[0], shape[0] * shape[1] ** 2)
+    values = checks.numeric(matrices, "The array of element matrices")
     if len(shape) != 2 or values.shape != (*shape, shape[1]):
         raise ValueError(
             "Element matrices must be square, with shape (E, m, m) for dofs of shape (E, m), "
@@ -91,8 +106,9 @@ def checked_coordinates(coordinates: Any, size: int) -> np.ndarray:
     """Return coordinates with shape ``(size, d)``."""
     array = checks.numeric(coordinates, "coordinates", real=True)
     if array.ndim not in (1, 2) or len(array) != size or not array.size:
+        hint = " Transpose it." if array.shape[1:] == (size,) else ""
         raise ValueError(
-            f"coordinates must have shape ({size}, d), a row for each DoF, got {array.shape}."
+            f"coordinates must have shape ({size}, d), a row for each DoF, got {array.shape}.{hint}"
         )
     return array.reshape(size, -1)
 
@@ -110,7 +126,17 @@ def padding_value(matrix: sparse.csr_array, padding: Any) -> float:
         raise ValueError(f"padding must be 'auto' or a finite real number, got {padding!r}.")
     if not matrix.nnz:
         return 0.0
-    diagonal, largest = matrix.diagonal(), np.abs(matrix.data).max()
+    diagonal = matrix.diagonal()
     if not diagonal.imag.any() and (diagonal.real > 0).any() != (diagonal.real < 0).any():
-        return float(largest * np.mean(diagonal.real / largest))
-    return float(largest * np.sqrt(np.sum(np.abs(matrix.data / largest) ** 2) / len(diagonal)))
+        largest = _largest(diagonal)
+        return largest * float(np.mean(diagonal.real / largest))
+    largest = _largest(matrix.data)
+    squares = np.sum((matrix.data.real / largest) ** 2 + (matrix.data.imag / largest) ** 2)
+    # Singular values may lie beyond the largest float, which is then the nearest to them.
+    return min(largest * float(np.sqrt(squares / len(diagonal))), HUGE)
+
+
+def _largest(values: np.ndarray) -> float:
+    """Return the largest real or imaginary part; a modulus could overflow."""
+    parts = (values.real, values.imag) if values.dtype.kind == "c" else (values,)
+    return max(float(np.abs(part).max(initial=0)) for part in parts)
