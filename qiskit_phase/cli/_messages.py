@@ -9,6 +9,12 @@ _VALUE = rf"{_QUOTED}|[-+\w]+(?:\.\d[-+\w]*)?"
 _NEVER_PROSE = ("dirichlet", "epsilon", "rhs")
 """Keywords that are no ordinary word. Nor is one with an underscore."""
 
+_CALLS = {
+    r"(QSVT\(\)\.)?estimate\(problem\)": "`qiskit-phase cost`",
+    r"(Problem\.)?from_form|qiskit_phase\.load": r"\g<0> in Python",
+}
+"""What the command calls the functions that remedies name."""
+
 _ABOUT_AN_OPTION = re.compile(r"-|(No|The) (boundary|subdomain) (named )?['\"]")
 
 
@@ -30,9 +36,12 @@ def in_flags(message: str, keywords: Iterable[str]) -> str:
     """
     names = "|".join(keywords)
     pattern = rf"{_QUOTED}|(?<![-\w.])({names})\b(?:=({_VALUE})?|\[({_QUOTED})\])?"
+    pattern += f"|(?P<call>{'|'.join(_CALLS)})"
 
     def rewrite(match: re.Match[str]) -> str:
         keyword, value = match[1], match[2] or match[3]
+        if match["call"]:
+            return next(re.sub(c, _CALLS[c], match[0]) for c in _CALLS if re.match(c, match[0]))
         # A sentence starts with a small letter only if that begins a keyword.
         opens = message[: match.start()][-2:] in ("", ". ")
         if keyword is None or not (

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 Row = tuple[str, str, Any]
-"""A JSON key, the label that people see, and the value."""
+"""A JSON key, the label that people see, and the value. People see a tuple as columns."""
+
+_COLUMN = 18
 
 
 def add_json_option(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,8 @@ def report(rows: Iterable[Row], as_json: bool) -> None:
 
 
 def _readable(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "  ".join(_readable(cell).ljust(_COLUMN) for cell in value).rstrip()
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int):

@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,33 +10,43 @@ from scipy import linalg
 from scipy.sparse.linalg import spsolve
 
 from qiskit_phase._support import atomic
-from qiskit_phase.cli._input import add_input_options, load_input
+from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.cli._input import add_input_options
 from qiskit_phase.cli._messages import OptionError
 from qiskit_phase.cli._plot import add_plot_option, check_plot_and_outputs, plot_result
 from qiskit_phase.cli._report import Row, add_json_option, report
+from qiskit_phase.cli._solvers import PRECONDITIONERS, add_solver_options, load_system, make_solver
 from qiskit_phase.io.matrices import is_matrix_file
 from qiskit_phase.io.vtu import write_vtu
+from qiskit_phase.problem import Problem
 
 _DETAILS = {
     "cost_name": "cost",
+    "preconditioner": "preconditioner",
+    "condition_number": "condition number",
     "num_clock_qubits": "clock qubits",
     "degree": "degree",
     "success_probability": "success probability",
 }
 
+_VQLS_FIRST = 10
+"""Up to this many qubits, VQLS is the first method that is tried. It needs no extra."""
+
 
 def register(commands: Any) -> None:
     """Add the command."""
-    about = "solve a small problem with a simulated quantum solver, and print its error"
+    about = "solve a problem with a simulated quantum solver, and print its error"
     parser = commands.add_parser("solve", help=about, description=about)
     add_input_options(parser)
     parser.add_argument(
-        "--method", choices=["vqls", "hhl", "qsvt"], default="vqls", help="default: vqls"
+        "--method", choices=["vqls", "hhl", "qsvt"], help="default: the first that solves it"
     )
     parser.add_argument(
-        "--epsilon", type=float, help="the relative error (default: 1e-2, and 1e-3 for qsvt)"
+        "--preconditioner",
+        choices=["auto", *PRECONDITIONERS],
+        help="for hhl and qsvt (default: auto)",
     )
-    parser.add_argument("--scaling", action="store_true", help="scale the diagonal first")
+    add_solver_options(parser)
     parser.add_argument("-o", "--output", metavar="FILE.vtu", help="save the field for ParaView")
     add_plot_option(parser, "the solution beside the classical one")
     add_json_option(parser)
@@ -43,34 +54,32 @@ def register(commands: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    # The solvers bring qiskit_algorithms, which the other commands should not wait for.
-    from qiskit_phase import solvers
-
-    options = {"scaling": args.scaling, "progress": True}
-    if args.epsilon is not None:
-        options["epsilon"] = args.epsilon
-    if args.method == "vqls":
-        options["seed"] = args.seed
-    solver = getattr(solvers, args.method.upper())(**options)
+    if args.method == "vqls" and args.preconditioner is not None:
+        raise OptionError("--preconditioner is for --method qsvt or hhl.")
+    methods = ["qsvt", "hhl", *["vqls"] * (args.preconditioner is None)]
+    solvers = {
+        method: make_solver(args, method, args.preconditioner)
+        for method in (methods if args.method is None else [args.method])
+    }
     if args.output is not None and is_matrix_file(args.file):
         raise OptionError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
     check_plot_and_outputs(args, output=(".vtu",))
 
-    problem = load_input(args)
-    if problem.rhs is None:
-        raise OptionError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
+    problem = load_system(args)
+    if "vqls" in solvers and problem.encoding.num_qubits <= _VQLS_FIRST:
+        solvers = {"vqls": solvers["vqls"]} | solvers
     start = time.perf_counter()
-    result = solver.solve(problem)
+    method, result = _first_solution(solvers, problem)
     seconds = time.perf_counter() - start
     exact = spsolve(problem.matrix.astype(result.solution.dtype), problem.rhs)
     rows: list[Row] = [
-        ("method", "method", args.method),
+        ("method", "method", method),
         ("dofs", "DoFs", len(exact)),
         ("qubits", "qubits, with ancillas", result.resources.num_qubits),
         ("cx", "CX gates", result.resources.num_cx),
         ("circuits", "circuits", result.resources.num_circuits),
         *(
-            (key, text, getattr(result, key))
+            (key, text, "none" if vars(result)[key] is None else vars(result)[key])
             for key, text in _DETAILS.items()
             if key in vars(result)
         ),
@@ -90,6 +99,30 @@ def _run(args: argparse.Namespace) -> int:
     plot_result(args, problem, result)
     report(rows, args.json)
     return 0 if result.converged else 1
+
+
+def _first_solution(solvers: dict[str, Any], problem: Problem) -> tuple[str, Any]:
+    """Return the first method that converges, or else the one that comes nearest, and its result.
+
+    Only that method's warnings are shown. If every method refuses, the first refusal is raised.
+    """
+    attempts, refusals = [], []
+    for method, solver in solvers.items():
+        try:
+            with warnings.catch_warnings(record=True) as notes:
+                result = solver.solve(problem)
+        except (TooLargeError, ImportError) as error:
+            refusals.append(error)
+            continue
+        attempts.append((method, result, notes))
+        if result.converged:
+            break
+    if not attempts:
+        raise refusals[0]
+    method, result, notes = min(attempts, key=lambda a: (not a[1].converged, a[1].residual))
+    for note in notes:
+        warnings.warn(note.message, stacklevel=1)
+    return method, result
 
 
 def _relative_error(found: np.ndarray, exact: np.ndarray) -> float:

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import meshio
 import numpy as np
@@ -80,7 +81,7 @@ def test_the_table_the_picture_and_overwriting(capsys, tmp_path):
 @pytest.mark.filterwarnings("default")
 def test_a_miss_is_a_warning_and_a_failure(capsys, monkeypatch):
     monkeypatch.setattr("qiskit_phase.solvers._vqls._EXACT_ITERATIONS", 1)
-    assert main(["solve", "plate.vtu", "--json"]) == 1
+    assert main(["solve", "plate.vtu", "--method", "vqls", "--json"]) == 1
     printed = capsys.readouterr()
     assert json.loads(printed.out)["converged"] is False
     assert "warning: VQLS did not converge" in printed.err
@@ -98,7 +99,8 @@ def test_a_terminal_shows_a_bar(capsys, monkeypatch, method):
     ("arguments", "message", "status"),
     [
         ("plate.vtu --dirichlet none", "singular", 1),
-        ("large.vtu --ordering natural", "too large to simulate", 1),
+        ("plate.vtu --method vqls --preconditioner none", "--preconditioner is for", 2),
+        ("matrix.mtx --rhs load.mtx --preconditioner multilevel", "not symmetric", 2),
         ("matrix.mtx", "--rhs", 2),
         ("matrix.mtx --rhs load.mtx -o u.vtu", "is a matrix", 2),
         ("plate.vtu -o u.txt", ".vtu", 2),
@@ -112,3 +114,52 @@ def test_mistakes_take_one_line(capsys, arguments, message, status):
     assert not printed.out
     assert message in printed.err
     assert printed.err.count("\n") == 1
+
+
+def test_with_no_method_a_small_problem_goes_to_vqls_and_a_larger_one_to_qsvt(capsys):
+    assert solve(capsys, "plate.vtu")["method"] == "vqls"
+    found = solve(capsys, "large.vtu")
+    assert (found["method"], found["error"] <= 1e-3) == ("qsvt", True)
+
+
+def test_with_no_method_a_miss_or_a_missing_extra_leads_to_the_next(capsys, monkeypatch):
+    monkeypatch.setattr("qiskit_phase.solvers._vqls._EXACT_ITERATIONS", 1)
+    assert solve(capsys, "plate.vtu")["method"] == "qsvt"
+    monkeypatch.setitem(sys.modules, "nlft_qsp", None)
+    assert solve(capsys, "plate.vtu")["method"] == "hhl"
+
+
+def test_a_problem_that_no_method_takes_is_refused(capsys):
+    sparse.save_npz("K.npz", sparse.eye_array(2**18 + 1, format="csr"))
+    np.save("f.npy", np.ones(2**18 + 1))
+    assert main(["solve", "K.npz", "--rhs", "f.npy", "--ordering", "natural"]) == 1
+    message = capsys.readouterr().err
+    assert "too large to simulate" in message
+    assert "qiskit-phase cost" in message
+
+
+@pytest.mark.parametrize("method", ["qsvt", "hhl"])
+def test_the_cost_is_that_of_the_solve(capsys, method):
+    options = ["plate.vtu", "--method", method, "--epsilon", "0.02"]
+    assert main(["cost", *options, "--json"]) == 0
+    costs = json.loads(capsys.readouterr().out)["preconditioners"]
+    assert list(costs) == ["none", "multilevel"]
+    for name, cost in costs.items():
+        found = solve(capsys, *options, "--preconditioner", name)
+        assert found["preconditioner"] == name
+        for key in ("qubits", "cx", "condition_number", "success_probability"):
+            assert cost[key] == pytest.approx(found[key], rel=0.1)
+    exact = np.linalg.cond(qp.poisson("plate.vtu").matrix.toarray())
+    assert costs["none"]["condition_number"] == pytest.approx(exact)
+    assert main(["cost", *options]) == 0
+    assert f" {costs['multilevel']['cx']:,}\n" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("default")
+def test_the_cost_says_why_a_preconditioner_does_not_suit(capsys):
+    assert main(["cost", "matrix.mtx", "--rhs", "load.mtx", "--json"]) == 0
+    printed = capsys.readouterr()
+    assert list(json.loads(printed.out)["preconditioners"]) == ["none"]
+    assert "not symmetric" in printed.err
+    assert main(["cost", "plate.vtu", "--dirichlet", "none"]) == 1
+    assert "singular" in capsys.readouterr().err

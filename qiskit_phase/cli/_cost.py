@@ -1,0 +1,60 @@
+"""``qiskit-phase cost``: what a solve would take on a device, with no simulation."""
+
+import argparse
+import warnings
+from typing import Any
+
+from qiskit_phase.cli._input import add_input_options
+from qiskit_phase.cli._report import Row, add_json_option, report
+from qiskit_phase.cli._solvers import PRECONDITIONERS, add_solver_options, load_system, make_solver
+
+_FIGURES = {
+    "condition_number": "condition number",
+    "uses": "uses of the block encoding",
+    "num_qubits": "qubits, with ancillas",
+    "num_cx": "CX gates",
+    "success_probability": "success probability",
+    "work": "CX gates, with amplification",
+}
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
+    about = "count the qubits and gates that a solve would take, without simulating it"
+    parser = commands.add_parser("cost", help=about, description=about)
+    add_input_options(parser)
+    parser.add_argument("--method", choices=["qsvt", "hhl"], default="qsvt", help="default: qsvt")
+    parser.add_argument("--preconditioner", choices=PRECONDITIONERS, help="default: each in turn")
+    add_solver_options(parser)
+    add_json_option(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> None:
+    names = PRECONDITIONERS if args.preconditioner is None else [args.preconditioner]
+    solvers = {name: make_solver(args, args.method, name) for name in names}
+    problem = load_system(args)
+    figures, refusals = {}, {}
+    for name, solver in solvers.items():
+        try:
+            estimate = solver.estimate(problem)
+        except ValueError as error:
+            refusals[name] = error
+        else:
+            figures[name] = {key.removeprefix("num_"): getattr(estimate, key) for key in _FIGURES}
+    if not figures:
+        raise next(iter(refusals.values()))
+    for name, refusal in refusals.items():
+        warnings.warn(f"There is no cost for --preconditioner {name}. {refusal}", stacklevel=1)
+    rows: list[Row] = [
+        ("method", "method", args.method),
+        ("dofs", "DoFs", len(problem.free_dofs)),
+        ("epsilon", "epsilon", solver.epsilon),
+    ]
+    if args.json:
+        rows.append(("preconditioners", "", figures))
+    else:
+        rows.append(("", "preconditioner", tuple(figures)))
+        across = zip(*(column.values() for column in figures.values()), strict=True)
+        rows += [("", label, row) for label, row in zip(_FIGURES.values(), across, strict=True)]
+    report(rows, args.json)
