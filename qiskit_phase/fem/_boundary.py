@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from skfem.assembly.dofs import DofsView
 
 from qiskit_phase._support.caution import warn
 from qiskit_phase.fem._fields import evaluate_scalar, split_components
@@ -106,6 +107,8 @@ def _values(
     place: Place, nodes: np.ndarray, x: np.ndarray, value: Any, label: str, count: int | None
 ) -> dict[int, np.ndarray]:
     """Return the values at ``nodes``, which lie at ``x``, of each component that is held."""
+    if isinstance(value, DofsView):
+        raise ValueError(f"{label} must be a value, got a set of DoFs. Give the name alone.")
     if count is not None and isinstance(value, numbers.Real):
         value = [value] * count
     parts = split_components(value, x, label, count)

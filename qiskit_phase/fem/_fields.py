@@ -10,6 +10,7 @@ from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.selection import call_at, probe
+from qiskit_phase.problem.constraints import differ
 
 Value = float | Callable[[np.ndarray], Any]
 
@@ -24,7 +25,7 @@ def split_components(value: Any, x: np.ndarray, name: str, count: int | None) ->
     """
     function = value if callable(value) else None
     if function is not None:
-        value = call_at(function, x, name)
+        value = _call(function, x, name)
     is_array = isinstance(value, np.ndarray)
     if count is None or (count == 1 and is_array and value.shape == x.shape[1:]):
         return [value]
@@ -41,6 +42,36 @@ def split_components(value: Any, x: np.ndarray, name: str, count: int | None) ->
     raise ValueError(f"{name} must have {count} components on this mesh, got {got}.{hint}")
 
 
+def _call(function: Callable[..., Any], x: np.ndarray, name: str) -> Any:
+    """Call a function of position, and warn if it adds up over the points by mistake.
+
+    Such a function changes its answer when points are repeated. One that uses ``x[0].max()`` or
+    the like does not, and a random one changes it anyway.
+    """
+    result, few = call_at(function, x, name), x[:, -5:]
+    once, twice = (_first_values(probe(function, at), few) for at in (few, np.hstack([few, few])))
+    changes = x[0].size > 1 and once.shape == twice.shape and differ(once, twice).any()
+    if changes and np.array_equal(once, _first_values(probe(function, few), few)):
+        warn(
+            f"{name} has a function whose value depends on how many points it gets. It gets them "
+            "all at once, so give np.sum and np.linalg.norm the argument axis=0."
+        )
+    return result
+
+
+def _first_values(result: Any, x: np.ndarray) -> np.ndarray:
+    """Return the finite numbers that a result holds for the points ``x``, which came first."""
+    if isinstance(result, list | tuple):
+        return np.concatenate([np.empty(0), *(_first_values(part, x) for part in result)])
+    array = np.asarray(result)
+    if array.dtype.kind not in "biuf":
+        return np.empty(0)
+    if array.ndim >= x.ndim - 1:
+        first: Any = (..., *map(slice, x.shape[1:]))
+        array = array[first]
+    return array[np.isfinite(array)].astype(float)
+
+
 def _is_by_point(function: Callable[..., Any], x: np.ndarray, count: int) -> bool:
     """Where the points are as many as the components, tell which of them a result runs over."""
     if x.shape[1:] != (count,):
@@ -52,7 +83,7 @@ def _is_by_point(function: Callable[..., Any], x: np.ndarray, count: int) -> boo
 def evaluate_scalar(value: Any, x: np.ndarray, name: str) -> np.ndarray:
     """Return a number or a function at the points ``x``, whose first axis is the coordinate."""
     if callable(value):
-        value = call_at(value, x, name)
+        value = _call(value, x, name)
     array = checks.numeric(value, name, real=True)
     if array.shape == x.shape and len(x) == 1:  # On a line, x may stand for x[0].
         array = array[0]

@@ -90,10 +90,15 @@ def read_place(given: Mesh, mesh: Mesh, where: Any, keyword: str) -> Place:
     title = "given by a function" if callable(where) else "given by indices"
     if isinstance(where, DofsView):
         where = _points_of_dofs(given, where, keyword)
-    elif is_integer(where) and not has_numbered_boundaries(mesh):
+    elif is_integer(where) and not (has_numbered_boundaries(mesh) or str(where) in mesh.subdomains):
         title, where = f"at point {where}", [where]
     elif is_name(mesh, where):
         return _named(mesh, str(where))
+    elif isinstance(where, tuple):  # It could be names, points, or a point and its value or axis.
+        raise ValueError(
+            f"{keyword} has the tuple {where!r} where one place is expected. Give each name or "
+            "point an entry of its own, as in {'left': value} or {index: value}."
+        )
 
     spans, known = None, len(given.points)
     if callable(where):

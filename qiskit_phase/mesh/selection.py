@@ -101,7 +101,7 @@ def probe(function: Callable[..., Any], x: np.ndarray) -> Any:
     try:
         with np.errstate(all="ignore"):
             return function(x.copy())
-    except (TypeError, ValueError, LookupError, AssertionError):
+    except Exception:  # Whatever it raises, the user did not ask for this call.
         return None
 
 

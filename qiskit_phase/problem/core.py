@@ -302,7 +302,7 @@ def build_problem(
         num_components: The DoFs at each of its points, if they are the values there.
     """
     ordering, padding, seed, effort = options
-    fixed, values = constraints
+    fixed = constraints.fixed
     free = np.flatnonzero(~fixed)
     # Before condensing, while every entry still has the neighbours that show its scale.
     matrix = remove_round_off(matrix)
@@ -323,7 +323,7 @@ def build_problem(
         free,
         encoding,
         value,
-        values,
+        constraints.values,
         tuple(elements),
         num_components,
         mesh,

@@ -1,7 +1,7 @@
 """Element contributions: taking them from scikit-fem, and summing them into a matrix."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +91,10 @@ def _watched(form: Any, unread: set[str]) -> Any:
         def __getitem__(self, name: str) -> Any:
             unread.discard(name)
             return super().__getitem__(name)
+
+        def __iter__(self) -> Iterator[str]:
+            unread.clear()
+            return super().__iter__()
 
         def __getattribute__(self, name: str) -> Any:
             if name in ("get", "items", "keys", "values", "copy"):  # Any of them may be read.

@@ -15,8 +15,8 @@ from qiskit_phase.problem.elements import HUGE, TINY, Elements, out_of_range
 
 Padding = Literal["auto"] | float
 
-_BYTES_PER_DOF, _BYTES_PER_ENTRY = 200, 40
-"""About the least that building a problem takes."""
+_BYTES_PER_DOF, _BYTES_PER_ENTRY = 270, 40
+"""About what building a problem takes with the default ordering."""
 
 
 class EncodingOptions(NamedTuple):

@@ -39,6 +39,8 @@ def test_the_dofs_of_a_basis_are_taken_only_if_they_are_points():
     assert np.array_equal(found.free_dofs, mesh.interior_nodes())
     with pytest.raises(ValueError, match="not the points of the mesh"):
         qp.poisson(mesh, dirichlet=quadratic.get_dofs(), order=2)
+    with pytest.raises(ValueError, match="got a set of DoFs"):
+        qp.poisson(mesh, dirichlet={"all": linear.get_dofs()})
 
 
 def test_values_at_points(solve):
@@ -57,6 +59,8 @@ def test_numbers_name_the_boundaries_of_a_mesh_that_has_numbered_ones():
     for place in (3, {1: 0, 3: 1}):
         with pytest.raises(ValueError, match="No boundary named '3'"):
             qp.poisson(NUMBERED, dirichlet=place)
+    with pytest.raises(ValueError, match="'1' is a subdomain"):
+        qp.poisson(qp.Mesh(ROD.points, LINES, subdomains={1: [0]}), dirichlet={1: 5.0})
 
 
 @pytest.mark.parametrize("size", [1, 2])
@@ -163,6 +167,19 @@ def test_a_function_of_position_that_fails_gets_its_remedy(box, function, remedy
             physics(mesh, **options)
 
 
+def test_a_function_that_adds_up_over_the_points_gets_a_warning(box):
+    mesh, rng = box("quad"), np.random.default_rng(0)
+    wrong = [np.linalg.norm, lambda x: np.exp(-np.sum(x**2)), lambda x: x[0] / np.linalg.norm(x)]
+    right = [lambda x: np.linalg.norm(x, axis=0), lambda x: x[1] / x[1].max(), lambda x: 2.0]
+    right.append(lambda x: rng.random(x[0].shape))
+    for f in wrong + right:
+        message = "axis=0" if f in wrong else None
+        check(lambda f=f: qp.poisson(mesh, source=f), message)
+        check(lambda f=f: qp.poisson(mesh, dirichlet={"right": f}), message)
+        roller = {"right": lambda x, f=f: (None, f(x))}
+        check(lambda held=roller: qp.elasticity(mesh, **STEEL, dirichlet=held), message)
+
+
 def test_a_functions_own_error_is_left_alone():
     with pytest.raises(TypeError, match="unsupported operand"):
         qp.poisson(ROD, source=lambda x: None + 1)
@@ -175,6 +192,8 @@ def test_a_functions_own_error_is_left_alone():
         (20.0, r"\{'all': value\}"),
         (lambda x: x[0] ** 2, r"\{'all': function\}"),
         (lambda x: x[0] > 9, "has no point"),
+        ([(0, 1), (4, 3)], r"\{index: value\}"),
+        ({(3, 0): 0}, "an entry of its own"),
         ([5], "out of range"),
         (range(10**12), "out of range"),
         ([True, False], "length 5"),

@@ -37,14 +37,14 @@ def test_every_form_of_a_functions_answer_selects_the_same_cells(wanted):
 
     forms = [np.array, list, np.flatnonzero, np.nonzero, lambda m: m * 1, lambda m: m * 1.0]
     groups = {i: lambda x, form=form: form(test(x)) for i, form in enumerate(forms)}
-    for cells in rod(len(wanted), subdomains=groups).subdomains.values():
-        assert cells.tolist() == np.flatnonzero(wanted).tolist()
+    found = rod(len(wanted), subdomains=groups).subdomains.values()
+    assert [cells.tolist() for cells in found] == [np.flatnonzero(wanted).tolist()] * len(forms)
 
 
 def test_a_boundarys_function_may_return_zeros_and_ones():
     groups = {"a": lambda x: np.where(x[0] > 0.6, 1, 0), "b": lambda x: x > 0.6, "c": {4, 3}}
-    for group in rod(4, boundaries=groups).boundaries.values():
-        assert group["vertex"].ravel().tolist() == [3, 4]
+    found = rod(4, boundaries=groups).boundaries.values()
+    assert [group["vertex"].ravel().tolist() for group in found] == [[3, 4]] * 3
 
 
 def test_an_integer_array_that_looks_like_a_mask_gets_a_warning_at_the_users_line():

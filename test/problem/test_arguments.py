@@ -101,7 +101,9 @@ def test_an_idle_argument_gets_a_warning(make, message):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-@pytest.mark.parametrize("read", [lambda w: w.k, lambda w: w["k"], lambda w: w.get("k")])
+@pytest.mark.parametrize(
+    "read", [lambda w: w.k, lambda w: w["k"], lambda w: w.get("k"), lambda w: {**w}["k"]]
+)
 def test_parameters_reach_both_forms(read):
     form = skfem.BilinearForm(lambda u, v, w: read(w) * u * v)
     load = skfem.LinearForm(lambda v, w: w.f * v)
