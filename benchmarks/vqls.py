@@ -16,7 +16,7 @@ from qiskit_phase.solvers._tree import TreeAnsatz
 STEPS_PER_STAGE = 3
 
 
-def problems():
+def problems(folder):
     """Return problems on 8 qubits, from well to badly conditioned."""
     bracket = {"young": 1.0, "poisson_ratio": 0.3, "dirichlet": "left", "body_force": (0, -1)}
     return {
@@ -24,6 +24,8 @@ def problems():
         "plate, load of both signs": qp.poisson(
             paper.plate(280), source=lambda x: np.sin(6 * x[0])
         ),
+        "plate_8": qp.poisson(load_mesh("plate_8", folder)),
+        "cracked_8": qp.poisson(load_mesh("cracked_8", folder)),
         "cube": qp.poisson(paper.cube(500)),
         "plate, one edge fixed": qp.poisson(paper.plate(230), dirichlet="left"),
         "elastic plate": qp.elasticity(paper.plate(110), **bracket),
@@ -85,9 +87,9 @@ WAYS = {
 }
 
 
-def circuit_rows(seeds):
+def circuit_rows(seeds, folder):
     """Yield the median circuits of each way, in millions, and the default's worst run."""
-    for name, problem in problems().items():
+    for name, problem in problems(folder).items():
         runs = {way: [WAYS[way](problem, seed) for seed in range(seeds)] for way in WAYS}
         counts = {
             way: [sum(result.resources.num_circuits for result in run) / 1e6 for run in runs[way]]
@@ -137,7 +139,7 @@ def main():
     warnings.simplefilter("ignore", ConvergenceWarning)
     if "circuits" in args.tables:
         header = ["problem", "N", "condition", *WAYS, "default, worst seed", "its worst error"]
-        print_table(header, circuit_rows(args.seeds))
+        print_table(header, circuit_rows(args.seeds, args.meshes))
         print("\nIn millions of circuits. A * means that some seed did not converge.")
     if "sizes" in args.tables:
         header = ["mesh", "N", "CX", "evaluations", "circuits", "error", "time (s)"]
