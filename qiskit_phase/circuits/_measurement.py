@@ -1,4 +1,4 @@
-"""Expectation values from a sampler, with one circuit a mask."""
+"""Expectation values from a sampler, with one circuit per mask."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

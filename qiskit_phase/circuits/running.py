@@ -1,6 +1,7 @@
 """Running circuits on Qiskit's primitives, and reading what comes back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ def run_pubs(sampler: BaseSamplerV2, pubs: Sequence[Pub]) -> list[BitArray]:
     This takes one job if the sampler allows it. IBM Runtime's refuses a job whose pubs differ in
     their shots, so it gets one for each number of shots. Those are all queued before any is read.
     """
+    with naming_foreign_gates(sampler, [circuit for circuit, _, _ in pubs]):
+        return _run_pubs(sampler, pubs)
+
+
+def _run_pubs(sampler: BaseSamplerV2, pubs: Sequence[Pub]) -> list[BitArray]:
     groups: dict[int, list[int]] = {}
     for number, (_, _, shots) in enumerate(pubs):
         groups.setdefault(shots, []).append(number)
@@ -38,6 +44,24 @@ def run_pubs(sampler: BaseSamplerV2, pubs: Sequence[Pub]) -> list[BitArray]:
         for number, result in zip(group, job.result(), strict=True)
     }
     return [bits[number] for number in range(len(pubs))]
+
+
+@contextmanager
+def naming_foreign_gates(primitive: Any, circuits: Iterable[QuantumCircuit]) -> Iterator[None]:
+    """If the job inside fails, and its circuits do not fit the primitive's backend, say so."""
+    try:
+        yield
+    except Exception as error:
+        backend = getattr(primitive, "backend", None)
+        known = getattr(backend() if callable(backend) else backend, "operation_names", None)
+        used = {name for circuit in circuits for name in circuit.count_ops()} - {"barrier"}
+        if known is None or used <= set(known):
+            raise
+        raise ValueError(
+            f"The job failed, and its backend lacks the gates {sorted(used - set(known))}. The "
+            "circuits need a pass_manager for that backend, as from "
+            f"generate_preset_pass_manager(1, backend). The job's error was: {error}"
+        ) from error
 
 
 def unseen_variance(mean: float, lowest: float, highest: float, shots: int) -> float:

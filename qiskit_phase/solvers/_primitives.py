@@ -17,7 +17,7 @@ from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly import to_sparse_pauli_op
 from qiskit_phase.circuits import load_state, mask_measurement
-from qiskit_phase.circuits.running import checked_sampler, run_pubs, runnable
+from qiskit_phase.circuits.running import checked_sampler, naming_foreign_gates, run_pubs, runnable
 from qiskit_phase.solvers._ansatz import GateAngles
 
 DEFAULT_SHOTS = 4096
@@ -183,7 +183,8 @@ class _Estimated(Measured):
     def _run(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = [rows[:, self._columns(circuit)] for circuit in self._circuits]
         pubs = list(zip(self._circuits, self._observables, values, strict=True))
-        results = self._estimator.run(pubs).result()
+        with naming_foreign_gates(self._estimator, self._circuits):
+            results = self._estimator.run(pubs).result()
         if "target_precision" not in results[0].metadata:
             self._unstated_precision = _precision(getattr(results, "metadata", {}))
         # Qiskit's StatevectorEstimator adds noise of its precision, but reports no deviation.

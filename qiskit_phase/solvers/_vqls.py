@@ -86,7 +86,7 @@ class VQLS:
             ``real_amplitudes`` with about two.
         depth: Use a shallow ansatz in its place: ``real_amplitudes`` with this many repetitions.
         initial_point: For the ansatz, or for either default one. By default it is random, and the
-            default search may start up to three times.
+            default search of a small problem may start up to three times.
         optimizer: From ``qiskit_algorithms``, or a function like SciPy's ``minimize``. By default
             L-BFGS-B, or Adam if the primitive has shot noise.
         estimator: Evaluates the cost. With no primitive, the state is simulated exactly, and the
@@ -97,7 +97,7 @@ class VQLS:
         pass_manager: Transpiles for the primitive's backend.
         callback: Called after each evaluation with their number, the parameters and the cost.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
-        seed: Of the starting points.
+        seed: Of the random starting points. A primitive and an optimizer have seeds of their own.
         progress: Show a bar at a terminal.
 
     >>> VQLS(seed=0).solve([[2.0, 1.0], [0.0, -4.0]], [4.0, 8.0]).solution.round(2)
@@ -180,7 +180,8 @@ class VQLS:
                 epsilon=self.epsilon,
             )
             best = search.run(start, _EXACT_ITERATIONS)
-            for _ in range(_STARTS - 1 if search.is_default and self.initial_point is None else 0):
+            is_cheap = search.is_default and system.num_qubits <= SMALL_QUBITS
+            for _ in range(_STARTS - 1 if is_cheap and self.initial_point is None else 0):
                 if system.error_bound(cost.solution(ansatz.state(best))) > self.epsilon:
                     other = search.run(ansatz.starting_point(rng), _EXACT_ITERATIONS)
                     best = min(best, other, key=lambda x: cost.of_state(ansatz.state(x))[0])

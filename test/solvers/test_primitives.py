@@ -89,6 +89,13 @@ def test_another_error_of_the_sampler_is_not_retried():
     assert sampler.calls == 1
 
 
+@pytest.mark.parametrize("kind", ["sampler", "estimator"])
+def test_a_missing_pass_manager_is_named(kind):
+    make = runtime.SamplerV2 if kind == "sampler" else runtime.EstimatorV2
+    with pytest.raises(ValueError, match=r"lacks the gates.*'ry'.*pass_manager"):
+        look(**{kind: make(mode=device()[0])})
+
+
 def test_a_mask_measurement_keeps_the_weighting_of_shots(maker):
     measurement, state, ran = mask_measurement(MATRIX), load_state(LOAD), {}
     run = maker.sampler.run
