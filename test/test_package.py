@@ -1,6 +1,7 @@
 import os
 import shutil
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,6 @@ from support import run_python
 
 import qiskit_phase as qp
 from qiskit_phase import visualization
-from qiskit_phase._support import resources
 
 CONVERT = """
     import qiskit_phase as qp
@@ -61,10 +61,28 @@ def test_a_missing_extra_says_what_to_install(monkeypatch, module, extra, call):
         call()
 
 
-def test_a_containers_limit_counts(tmp_path):
-    files = {"max": "1000", "current": "700", "stat": "anon 500\ninactive_file 200\n"}
-    for name, text in files.items():
-        (tmp_path / f"memory.{name}").write_text(text)
-    assert list(resources._cgroup_room(tmp_path)) == [500]
-    (tmp_path / "memory.max").write_text("max")
-    assert list(resources._cgroup_room(tmp_path)) == []
+def test_works_without_compiling():
+    code = """
+        import numpy as np, qiskit_phase as qp, qiskit_phase.paper
+        from scipy import sparse
+        matrix = sparse.coo_array(([1, 2j, 3], ([0, 5, 700], [0, 600, 9])), shape=(1024, 1024))
+        for given in (matrix.real + matrix.real.T, matrix, qp.poisson(qp.paper.plate(60))):
+            print(qp.to_sparse_pauli_op(given).to_list(), qp.summarize(given).num_terms)
+            print(qp.truncate(given, max_terms=9))
+    """
+    plain = run_python(code, NUMBA_DISABLE_JIT="1")
+    assert (plain.returncode, plain.stderr, plain.stdout) == (0, "", run_python(code).stdout)
+
+
+def test_the_source_distribution_holds_all_that_the_tests_need(tmp_path):
+    pytest.importorskip("setuptools", minversion="77")
+    root, copy = Path(__file__).parents[1], tmp_path / "source"
+    built = (".git", ".venv*", ".*cache", "build", "*.egg-info", "__pycache__")
+    shutil.copytree(root, copy, symlinks=True, ignore=shutil.ignore_patterns(*built))
+    code = "from setuptools import build_meta; build_meta.build_sdist('..')"
+    assert run_python(code, cwd=copy).returncode == 0
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+        shipped = {name.partition("/")[2] for name in archive.getnames()}
+    folders = ("test", "benchmarks", "docs", "tutorials")
+    needed = [path for name in folders for path in (copy / name).rglob("*") if path.is_file()]
+    assert {path.relative_to(copy).as_posix() for path in needed} <= shipped

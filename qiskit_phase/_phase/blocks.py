@@ -8,6 +8,9 @@ from scipy import sparse
 
 from qiskit_phase._phase import entry_kernels
 
+_LARGEST_SPARE_TABLE = 1 << 23
+"""Above this many states, a table with a slot for each is made only for as many entries."""
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
@@ -58,6 +61,17 @@ class Blocks:
             even, odd = pairs
             sizes = np.abs(even + 1j * odd) / 2 + np.abs(even - 1j * odd) / 2
         return np.add.reduceat(sizes, self.starts[:-1])
+
+    def least_diagonal(self, states: int) -> float:
+        """Return the diagonal's least absolute real part; 0 unless it has ``states`` entries."""
+        diagonal = self.values[0, _diagonal(self)]
+        return (
+            float(np.abs(diagonal).min()) * 2.0**self.num_qubits if len(diagonal) == states else 0.0
+        )
+
+    def largest(self) -> float:
+        """Return the size of the largest entry, within a factor of three."""
+        return float(np.abs(self.values).max(initial=0.0)) * 2.0**self.num_qubits
 
     def part(self, first: int, last: int) -> "Blocks":
         """Return blocks ``first:last``, holding only their own entries."""
@@ -148,6 +162,8 @@ def _sort(
     filler: float,
 ) -> Blocks:
     """Sort the ``data`` of the lower triangle. The ``unused`` states lead, with ``filler``."""
+    if not len(unused) and 1 << num_qubits > max(_LARGEST_SPARE_TABLE, pattern.nnz):
+        return _sort_few(pattern, data, addresses, num_qubits)
     graph = (pattern.indptr, pattern.indices, np.array(addresses, dtype=np.int64))
     # Only the pages of this table that hold a mask are ever touched.
     table = np.zeros(1 << num_qubits, dtype=np.int32)
@@ -163,3 +179,18 @@ def _sort(
     values[: len(unused)], states[: len(unused)] = filler, unused
     entry_kernels.sort_by_mask(*graph, data, table, values, states)
     return Blocks(num_qubits, masks, starts, states, values[np.newaxis])
+
+
+def _sort_few(
+    pattern: sparse.csr_array, data: np.ndarray, addresses: np.ndarray, num_qubits: int
+) -> Blocks:
+    """Do as ``_sort`` does, in memory that follows the entries alone."""
+    rows = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
+    lower = np.flatnonzero(pattern.indices <= rows)
+    own = addresses[rows[lower]].astype(np.int64)
+    mask = own ^ addresses[pattern.indices[lower]]
+    order = np.argsort(mask, kind="stable")
+    masks, counts = np.unique(mask, return_counts=True)
+    states = np.where(own & mask & -mask, own ^ mask, own)[order]
+    starts = np.append(0, np.cumsum(counts))
+    return Blocks(num_qubits, masks, starts, states, data[lower[order]][np.newaxis])

@@ -3,10 +3,12 @@
 Numba's cache does not see a change here: after one, save ``transform_kernels.py`` again too.
 """
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 ROW_BITS = 6
@@ -84,3 +86,24 @@ def _vector_butterfly(stages: int) -> Any:
 
 
 radix_2, radix_4, radix_8 = map(_vector_butterfly, (1, 2, 3))
+
+
+def _plain_store_word(array: np.ndarray, offset: int, word: np.uint64) -> None:
+    array[offset : offset + 8] = np.array([word]).view(np.uint8)
+
+
+def _plain_add_row(data: np.ndarray, at: int, signs: np.ndarray, row: int, value: float) -> None:
+    data[at : at + ROW] += value * signs[row : row + ROW]
+
+
+def _plain_butterfly(stages: int, data: np.ndarray, at: int, step: int) -> None:
+    places = at + step * np.arange(1 << stages)[:, np.newaxis] + np.arange(LANES)
+    values = data[places]
+    for _ in range(stages):
+        values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]])
+    data[places] = values
+
+
+if config.DISABLE_JIT:  # Kernels then run as Python, which cannot call an intrinsic.
+    popcount, store_word, add_row = lambda n: int(n).bit_count(), _plain_store_word, _plain_add_row
+    radix_2, radix_4, radix_8 = (partial(_plain_butterfly, stages) for stages in (1, 2, 3))

@@ -1,15 +1,17 @@
 """Choose each block's path, and run the transform kernels on runs of blocks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from qiskit_phase._phase import transform_kernels
-from qiskit_phase._phase.blocks import Blocks, min_terms
+from qiskit_phase._phase.blocks import Blocks, min_terms, sort_into_blocks
 from qiskit_phase._phase.intrinsics import ROW, ROW_BITS
+from qiskit_phase._phase.roundoff import HARMLESS, smallest_scale, weakest_hold
 from qiskit_phase._support.resources import map_on_threads
 
 DEFAULT_RTOL = 1e-12
@@ -38,23 +40,38 @@ class Plan:
         blocks: The sorted entries.
         local_bits: The low bits that each entry of a block expands by itself. The FWHT aggregates
             over the others, the coarse address.
-        cutoffs: A block's coefficients up to this size are dropped.
+        cutoffs: A block's coefficients up to this size are dropped, as far as its allowance lets.
+        allowances: How far the dropped coefficients of a block may move any of its entries.
+        threshold: Coefficients up to this size are dropped in any case.
+        smallest: The scale of the matrix's weakest row, or less; infinite if it is not known.
+        unit: The power of two that all these sizes, and the blocks' values, are in units of. It is
+            1 unless the matrix is near an end of the range of floats.
     """
 
     blocks: Blocks
     local_bits: np.ndarray
     cutoffs: np.ndarray
+    allowances: np.ndarray
+    threshold: float = 0.0
+    smallest: float = np.inf
+    unit: float = 1.0
 
     def part(self, span: tuple[int, int]) -> "Plan":
         """Return the plan of a run of blocks, small enough to send to another process."""
         run = slice(*span)
-        return Plan(self.blocks.part(*span), self.local_bits[run], self.cutoffs[run])
+        return replace(
+            self,
+            blocks=self.blocks.part(*span),
+            local_bits=self.local_bits[run],
+            cutoffs=self.cutoffs[run],
+            allowances=self.allowances[run],
+        )
 
     def batch_bytes(self) -> int:
         """Return the most memory that ``terms`` takes on a run of ``BATCH_TERMS``."""
-        channels = len(self.blocks.values)
+        rows = len(self.blocks.values) + 1
         states = max(1 << self.blocks.num_qubits, 2 * BATCH_TERMS)
-        return states * (8 * channels + (16 if self.blocks.is_hermitian else 24))
+        return states * (8 * rows + (16 if self.blocks.is_hermitian else 24))
 
     def terms(self, span: tuple[int, int]) -> Terms:
         """Return the terms of a run of blocks, with z ascending in each."""
@@ -69,6 +86,8 @@ class Plan:
         ends = np.empty(len(masks), dtype=np.int64)
         transform_kernels.terms(self._job(), *span, self._work(span), z, out.view(np.float64), ends)
         used = ends[-1]
+        if self.unit != 1:
+            out[:used] *= self.unit
         if 2 * used < room:
             # Views would keep the whole buffer alive for as long as the caller holds a block.
             return Terms(masks, ends, z[:used].copy(), out[:used].copy())
@@ -95,7 +114,7 @@ class Plan:
         sums = np.zeros((len(counts), ROW))
         transform_kernels.measure(self._job(), *span, self._work(span), counts, sums)
         with np.errstate(over="ignore"):
-            return counts, sums.sum(axis=1)
+            return counts, sums.sum(axis=1) * self.unit
 
     def count_up_to(self, limit: int, threads: int = 1) -> np.ndarray | None:
         """Return every block's number of terms, or ``None`` once the total must pass ``limit``."""
@@ -116,28 +135,59 @@ class Plan:
     def _job(self) -> tuple[Any, ...]:
         blocks = self.blocks
         entries = (blocks.masks, blocks.starts, blocks.states, blocks.values)
-        return (blocks.num_qubits, *entries, self.local_bits, self.cutoffs)
+        limits = (self.cutoffs, self.allowances, float(self.threshold))
+        return (blocks.num_qubits, *entries, self.local_bits, limits)
 
     def _work(self, span: tuple[int, int]) -> np.ndarray:
-        """Return a row for each channel, starting on a cache line."""
+        """Return a row for each channel and a spare one, starting on a cache line."""
         length = 1 << (self.blocks.num_qubits - int(self.blocks.masks[span[0]] != 0))
-        size = len(self.blocks.values) * length
+        size = (len(self.blocks.values) + 1) * length
         raw = np.empty(size + 8)
         skip = -(raw.ctypes.data // 8) % 8
         return raw[skip : skip + size].reshape(-1, length)
 
 
 def make_plan(
-    blocks: Blocks, rtol: float = DEFAULT_RTOL, transition_depth: int | None = None
+    matrix: sparse.csr_array,
+    addresses: np.ndarray,
+    num_qubits: int,
+    padding: float,
+    symmetric: bool,
+    rtol: float = DEFAULT_RTOL,
+    transition_depth: int | None = None,
 ) -> Plan:
-    """Choose the paths: by the paper's rule at ``transition_depth``, or by cost for ``None``."""
-    bits = blocks.num_qubits - (blocks.masks != 0)
+    """Sort a matrix as ``sort_into_blocks`` does, and choose each block's path and cutoff.
+
+    The paths follow the paper's rule at ``transition_depth``, or their cost for ``None``.
+    """
+    with np.errstate(over="ignore"):
+        blocks = sort_into_blocks(matrix, addresses, num_qubits, padding, symmetric)
+        scales, unit = blocks.scales(), 1.0
+    if not 1e-250 < (top := scales.max(initial=0.0)) < 1e280:
+        unit = 2.0**-256 if top < 1 else 2.0**64
+        matrix, padding = matrix / unit, padding / unit
+        blocks = sort_into_blocks(matrix, addresses, num_qubits, padding, symmetric)
+        scales = blocks.scales()
+    pairs, bits = np.diff(blocks.starts), num_qubits - (blocks.masks != 0)
     if transition_depth is None:
-        local_bits = _cheapest_local_bits(np.diff(blocks.starts), bits)
+        local_bits = _cheapest_local_bits(pairs, bits)
     else:
-        depths = blocks.num_qubits - np.frexp(blocks.masks)[1]
+        depths = num_qubits - np.frexp(blocks.masks)[1]
         local_bits = np.where(depths < transition_depth, bits, bits - depths)
-    return Plan(blocks, local_bits.astype(np.int64), rtol * blocks.scales())
+
+    states = len(addresses) if padding == 0 else 1 << num_qubits
+    smallest = blocks.least_diagonal(states)
+    if smallest <= 1e-4 * scales.sum():
+        smallest = min(smallest_scale(matrix), abs(padding) if states > len(addresses) else np.inf)
+    cutoffs = rtol * scales
+    # Random errors in the entries give coefficients at the cutoff if they have an eighth of this
+    # size. What moves an entry further is no noise, but something that a few entries truly hold.
+    noise = 8 * cutoffs * 2.0**bits / np.sqrt(pairs)
+    allowances = np.minimum(noise, HARMLESS * min(smallest, weakest_hold(matrix)))
+    if rtol > DEFAULT_RTOL:  # The user asks for true terms to be dropped.
+        allowances[:] = np.inf
+    underflow = np.finfo(float).smallest_subnormal / unit / 2 if unit < 1 else 0.0
+    return Plan(blocks, local_bits.astype(np.int64), cutoffs, allowances, underflow, smallest, unit)
 
 
 def _cheapest_local_bits(pairs: np.ndarray, bits: np.ndarray) -> np.ndarray:

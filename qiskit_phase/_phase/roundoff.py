@@ -4,12 +4,67 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from qiskit_phase._phase import entry_kernels
 
 ROUND_OFF = 5e-13
 """Node positions are rounded to 1e-16 of the domain, which is this much of an element that is
 a few thousand times smaller."""
+
+HARMLESS = 1e-7
+"""The round-off of a stiff part may be as large as the true entries of a soft one. So nothing is
+dropped as round-off if that moves an entry by more than this much of the weakest row's scale."""
+
+LOST = 1e-3
+"""Entries count as lost if rounding alone moves them by this much of their row's scale."""
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def sizes_of(values: np.ndarray) -> np.ndarray:
+    """Return absolute values; for complex ones the larger part, since ``abs`` may overflow."""
+    if values.dtype.kind == "c":
+        return np.maximum(np.abs(values.real), np.abs(values.imag))
+    return np.abs(values)
+
+
+def smallest_scale(matrix: sparse.csr_array) -> float:
+    """Return the scale of the weakest row or column that has entries; infinite if none has.
+
+    That is its largest entry, or less if that entry couples it to a stiffer DoF: eliminating the
+    other DoF leaves only the coupling's square over the other's scale, beside the diagonal entry.
+    """
+    entries = matrix.tocoo()
+    size, sides = sizes_of(entries.data), np.zeros((2, matrix.shape[0]))
+    for side, index in zip(sides, entries.coords, strict=True):
+        np.maximum.at(side, index, size)
+    largest, left = sides.max(axis=0), sizes_of(matrix.diagonal())
+    for own, other in (entries.coords, entries.coords[::-1]):
+        np.maximum.at(left, own, size * (size / np.where(size > 0, largest[other], 1)))
+    return float(np.append(sides[sides > 0], left[largest > 0]).min(initial=np.inf))
+
+
+def weakest_hold(matrix: sparse.csr_array) -> float:
+    """Return the size of a far weaker spring that alone holds stiff DoFs; infinite if none does.
+
+    No row's scale shows such a spring, though the solution hangs on it. It either joins two parts,
+    or holds the whole to the ground; then it is all that the rows' sums have left.
+    """
+    size, hold = sizes_of(matrix.data), np.inf
+    largest = size.max(initial=0.0)
+    if size.min(initial=np.inf) < HARMLESS * largest:
+        inverse = largest / np.maximum(size, 1e-300 * largest + 1e-300)
+        tree = minimum_spanning_tree(
+            sparse.csr_array((inverse, matrix.indices, matrix.indptr), shape=matrix.shape)
+        )
+        if (ratio := tree.data.max(initial=0.0)) > 1 / HARMLESS:
+            hold = largest / ratio
+    sums = (matrix @ np.ones(matrix.shape[0])).real
+    low, high = sorted([abs(min(sums.min(), 0)), max(sums.max(), 0)])
+    if low < 32 * EPSILON * largest < high < HARMLESS * largest:  # Round-off has both signs.
+        hold = min(hold, high)
+    return float(hold)
 
 
 def is_symmetric(matrix: sparse.csr_array) -> bool:
@@ -37,20 +92,35 @@ def remove_round_off(matrix: sparse.csr_array, tolerance: float = ROUND_OFF) -> 
     """Return a canonical CSR matrix without its round-off. The argument is not changed.
 
     A matrix that is Hermitian to round-off becomes exactly Hermitian, and off-diagonal entries
-    within ``tolerance`` of their scale (see :func:`_entry_scales`) are dropped.
+    within ``tolerance`` of their scale (see :func:`_entry_scales`) are dropped. Those stay that
+    matter beside the weakest row, or that are the only link between two parts.
     """
-    size = np.abs(matrix.data)
+    size = sizes_of(matrix.data)
     if tolerance == 0 or not size.size:
         return matrix
     if not is_symmetric(matrix):
         matrix = _hermitian_if_close(matrix, tolerance)
-        size = np.abs(matrix.data)
+        size = sizes_of(matrix.data)
     if size.min() > tolerance * size.max():
         return matrix
     entries = matrix.tocoo()
-    noise = size <= tolerance * _entry_scales(entries, entries.row, entries.col)
+    scales = _entry_scales(entries, entries.row, entries.col)
+    noise = (size <= tolerance * scales) & (entries.row != entries.col)
+    if not noise.any():
+        return matrix
+    if size[noise].max() > HARMLESS * sizes_of(matrix.diagonal()).min():
+        noise &= size <= HARMLESS * smallest_scale(matrix)
+    # A link below this size has left no trace in the diagonal entries that it was added to.
+    if (felt := noise & (size > 4 * EPSILON * scales)).any():
+        links = _without(matrix, noise).astype(bool)
+        parts = connected_components(links, directed=False)[1]
+        noise &= ~felt | (parts[entries.row] == parts[entries.col])
+    return _without(matrix, noise)
+
+
+def _without(matrix: sparse.csr_array, dropped: np.ndarray) -> sparse.csr_array:
     matrix = matrix.copy()
-    matrix.data[noise & (entries.row != entries.col)] = 0
+    matrix.data[dropped] = 0
     matrix.eliminate_zeros()
     return matrix
 
@@ -61,9 +131,9 @@ def _hermitian_if_close(matrix: sparse.csr_array, tolerance: float) -> sparse.cs
     skew = (half - adjoint).tocoo()
     if not skew.nnz:
         return matrix
-    own = np.abs(matrix[skew.row, skew.col])
+    own = sizes_of(matrix[skew.row, skew.col])
     scale = np.maximum(own, _entry_scales(matrix.tocoo(), skew.row, skew.col))
-    if (np.abs(skew.data) > tolerance * scale).any():
+    if (sizes_of(skew.data) > tolerance * scale).any():
         return matrix
     result = half + adjoint
     if result.dtype.kind == "c" and not result.data.imag.any():
@@ -79,11 +149,11 @@ def _entry_scales(matrix: sparse.coo_array, rows: np.ndarray, columns: np.ndarra
     that a penalty there hides nothing; the mean protects a field whose units make it small beside
     its coupling to another field.
     """
-    size = np.where(matrix.row == matrix.col, 0, np.abs(matrix.data))
+    size = np.where(matrix.row == matrix.col, 0, sizes_of(matrix.data))
     coupling = np.zeros(matrix.shape[0])
     np.maximum.at(coupling, matrix.row, size)
     np.maximum.at(coupling, matrix.col, size)
-    root = np.sqrt(np.abs(matrix.diagonal()))
+    root = np.sqrt(sizes_of(matrix.diagonal()))
     mean = root[rows] * root[columns]
     # A multiplier has no diagonal entry, so the mean says nothing of its coupling to a field.
     mean[(root[rows] == 0) != (root[columns] == 0)] = np.inf

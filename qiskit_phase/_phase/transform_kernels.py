@@ -1,8 +1,9 @@
 """Compiled transforms from blocks of entries to Pauli terms. Callers allocate every array.
 
-``job`` is the tuple ``(num_qubits, masks, starts, states, values, local_bits, cutoffs)``: the
-fields of ``Blocks``, and two from the ``Plan``. Indices are cast to unsigned so that Numba emits
-no test for negative ones, which would stop the loops from vectorising.
+``job`` is the tuple ``(num_qubits, masks, starts, states, values, local_bits, limits)``: the fields
+of ``Blocks``, and two from the ``Plan``. ``work`` has a row for each channel, and a spare one.
+Indices are cast to unsigned so that Numba emits no test for negative ones, which would stop the
+loops from vectorising.
 """
 
 from typing import Any
@@ -103,6 +104,36 @@ def _transform(job: Any, block: int, work: np.ndarray) -> int:
 
 
 @subkernel
+def _cutoff(job: Any, block: int, length: int, work: np.ndarray) -> float:
+    """Lower a transformed block's cutoff until what it drops moves no entry past the allowance."""
+    cutoff, allowance, threshold = job[6][0][block], job[6][1][block], job[6][2]
+    channels, spare = len(work) - 1, work[len(work) - 1]
+    while cutoff > threshold and allowance < np.inf:
+        error = largest = 0.0
+        for channel in range(channels):
+            data, partner = work[channel], work[channel ^ 2 if channels == 4 else channel]
+            small = 0
+            for k in range(length):
+                small += (abs(data[k]) <= cutoff) & (data[k] != 0.0)
+            if small == 0:
+                continue
+            bound = 0.0
+            for k in range(length):
+                spare[k] = data[k] if max(abs(data[k]), abs(partner[k])) <= cutoff else 0.0
+                bound, largest = bound + abs(spare[k]), max(largest, abs(spare[k]))
+            if bound * channels > allowance:
+                _fwht(spare, int64(0), popcount(length - 1))
+                bound = 0.0
+                for k in range(length):
+                    bound = max(bound, abs(spare[k]))
+            error += bound
+        if error <= allowance:
+            break
+        cutoff = largest / 8
+    return max(cutoff, threshold)
+
+
+@subkernel
 def _emit_even(
     mask: int, length: int, data: np.ndarray, cutoff: float, z: np.ndarray, out: np.ndarray, at: int
 ) -> int:
@@ -146,7 +177,7 @@ def _emit_all(
         real = work[weight & 1, k]
         keep = abs(real) > cutoff
         z[uint64(at)] = string
-        if len(work) == 2:
+        if len(work) == 3:
             out[uint64(at)] = sign * real
         else:
             imaginary = work[2 + (weight & 1), k]
@@ -167,14 +198,15 @@ def terms(
     ends: np.ndarray,
 ) -> None:
     """Write the terms of blocks ``first:last`` back to back, and where each block ends."""
-    num_qubits, masks, _, _, values, _, cutoffs = job
+    num_qubits, masks, _, _, values, _, _ = job
     at = int64(0)
     for block in range(first, last):
         length = _transform(job, block, work)
+        cutoff = _cutoff(job, block, length, work)
         if len(values) == 1:
-            at = _emit_even(masks[block], length, work[0], cutoffs[block], z, out, at)
+            at = _emit_even(masks[block], length, work[0], cutoff, z, out, at)
         else:
-            at = _emit_all(masks[block], 1 << num_qubits, work, cutoffs[block], z, out, at)
+            at = _emit_all(masks[block], 1 << num_qubits, work, cutoff, z, out, at)
         ends[block - first] = at
 
 
@@ -187,13 +219,14 @@ def measure(
     Each block's absolute coefficients go to a row of ``sums``, in ``ROW`` partial sums, since one
     sum alone could not be vectorised.
     """
-    cutoffs = job[6]
+    channels = len(work) - 1
     for block in range(first, last):
-        length, cutoff, found = _transform(job, block, work), cutoffs[block], 0
+        length = _transform(job, block, work)
+        cutoff, found = _cutoff(job, block, length, work), 0
         partial, width = sums[block - first], min(length, ROW)
-        for parity in range(min(2, len(work))):
+        for parity in range(min(2, channels)):
             real = work[parity]
-            if len(work) == 4:
+            if channels == 4:
                 imaginary = work[parity + 2]
                 for k in range(length):
                     kept = max(abs(real[k]), abs(imaginary[k])) > cutoff

@@ -40,11 +40,24 @@ def staged(target: Path, overwrite: bool) -> Iterator[Path]:
         flush(target.parent)
     finally:
         # The unfinished work, or what it has just replaced.
-        if stage.is_dir():
-            shutil.rmtree(stage, ignore_errors=True)
-        else:
-            with suppress(OSError):
-                stage.unlink()
+        _remove(stage)
+
+
+def _remove(path: Path) -> None:
+    """Delete a file or folder, if it is there. Ctrl-C takes effect only once that is done."""
+    interrupt = None
+    while True:
+        try:
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                with suppress(OSError):
+                    path.unlink()
+            break
+        except (KeyboardInterrupt, SystemExit) as error:
+            interrupt = error
+    if interrupt is not None:
+        raise interrupt
 
 
 def flush(path: Path) -> None:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qiskit_phase._support.resources import require_memory
+
 MAX_QUBITS = 30
 """One block of a 30-qubit operator already takes 8 GB to transform."""
 
@@ -39,6 +41,15 @@ def integer(value: Any, name: str, minimum: int) -> int:
     return int(value)
 
 
+def thread_count(threads: int | None) -> int:
+    """Return ``threads``, or for ``None`` the number of cores that this process may use."""
+    if threads is not None:
+        return integer(threads, "threads", 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def non_negative(value: Any, name: str) -> float:
     """Return ``value`` as a finite float of at least 0."""
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:
@@ -58,7 +69,11 @@ def numeric(values: Any, name: str, *, real: bool = False) -> np.ndarray:
         kind = "real numbers" if real else "numbers"
         got = type(values).__name__ if array.dtype == object else array.dtype
         raise ValueError(f"{name} must hold {kind}, got {got}.")
-    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+    dtype = np.dtype(np.complex128 if array.dtype.kind == "c" else np.float64)
+    copied = array.dtype != dtype or 0 in array.strides  # A broadcast view has no memory yet.
+    what = f"{name}, of shape {array.shape},"
+    require_memory(array.size * (1 + copied * dtype.itemsize), what, "Use a smaller one.")
+    array = array.astype(dtype, copy=False)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} contains NaN or infinity. Every value must be finite.")
     return array
@@ -66,10 +81,14 @@ def numeric(values: Any, name: str, *, real: bool = False) -> np.ndarray:
 
 def vector(values: Any, name: str, size: int) -> np.ndarray:
     """Return a finite copy of ``values`` with shape ``(size,)``; a column is accepted."""
-    array = numeric(values.toarray() if sparse.issparse(values) else values, name)
+    array: Any = (
+        values
+        if sparse.issparse(values) or isinstance(values, np.ndarray)
+        else numeric(values, name)
+    )
     if array.shape not in ((size,), (size, 1)):
         raise ValueError(f"{name} must be a vector of length {size}, got shape {array.shape}.")
-    return array.flatten()
+    return numeric(array.toarray() if sparse.issparse(array) else array, name).flatten()
 
 
 def indices(values: Any, name: str, size: int) -> np.ndarray:
@@ -120,6 +139,9 @@ def square_matrix(matrix: Any) -> Any:
 def csr(matrix: Any) -> sparse.csr_array:
     """Return a checked CSR copy: finite, sorted, no repeats or zeros, and real if it can be."""
     matrix = square_matrix(matrix)
+    entries = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
+    what = f"A matrix of {matrix.shape[0]:,} rows and {entries:,} entries"
+    require_memory(8 * matrix.shape[0] + 24 * int(entries), what, "Use a smaller one.")
     if sparse.issparse(matrix):
         if matrix.format not in ("csr", "csc"):
             matrix = matrix.tocoo()

@@ -1,22 +1,28 @@
 """The machine: how much memory is free, and work spread over threads or an executor."""
 
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from pathlib import Path
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
 import numpy as np
 import psutil
-
-from qiskit_phase._support import checks
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 SMALL_BYTES = 1 << 26
 """A request below this size is granted without asking the system, which takes a while."""
+
+# The limit, the use, and the part of the use that the system would give back: in version 2, and 1.
+_CGROUP_FILES = (
+    ("memory.max", "memory.current", "inactive_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -33,28 +39,58 @@ def format_bytes(size: float) -> str:
 
 
 def available_memory() -> int:
-    """Return the bytes that this process can still take, under container and ulimit caps too."""
-    room = [psutil.virtual_memory().available, *_cgroup_room(Path("/sys/fs/cgroup"))]
+    """Return the bytes that this process can still take, under cgroup and ulimit caps too."""
+    room = [psutil.virtual_memory().available, *_cgroup_room(Path("/"))]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
-        limit = process.rlimit(psutil.RLIMIT_AS)[0]
-        if limit != psutil.RLIM_INFINITY:
-            room.append(limit - process.memory_info().vms)
+        used = process.memory_info()
+        for kind, taken in (
+            (psutil.RLIMIT_AS, used.vms),
+            (psutil.RLIMIT_DATA, getattr(used, "data", 0)),
+        ):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(limit - taken)
     return max(0, min(room))
 
 
 def _cgroup_room(root: Path) -> Iterator[int]:
-    """Yield the room left in a container's memory cgroup, version 2 or 1."""
-    for folder, limit, usage, cache in (
-        (root, "memory.max", "memory.current", "inactive_file"),
-        (root / "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
-    ):
-        try:
-            stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-            used = int((folder / usage).read_text()) - int(stat[cache])
-            yield int((folder / limit).read_text()) - used
-        except (OSError, ValueError, KeyError):
-            continue
+    """Yield the room left in each memory cgroup that limits this process; ``root`` stands for /."""
+    for folder in _cgroup_folders(root):
+        for limit, usage, cache in _CGROUP_FILES:
+            with suppress(OSError, ValueError):  # Also "max", which is no limit.
+                room = int((folder / limit).read_text())
+                with suppress(OSError):
+                    room -= int((folder / usage).read_text())
+                stat = dict(line.split() for line in _lines(folder / "memory.stat"))
+                yield room + int(stat.get(cache, 0))
+
+
+def _cgroup_folders(root: Path) -> set[Path]:
+    """Return the folders of this process's cgroups, of version 1 or 2, and of their ancestors."""
+    paths = [
+        parts[2]
+        for parts in (line.split(":", 2) for line in _lines(root / "proc/self/cgroup"))
+        if len(parts) == 3 and (not parts[1] or "memory" in parts[1].split(","))
+    ]
+    # Each mount shows the tree from some cgroup down: in a container, from the container's own.
+    mounts = [("/", "/sys/fs/cgroup"), ("/", "/sys/fs/cgroup/memory")]
+    for line in _lines(root / "proc/self/mountinfo"):
+        if re.search(r" - (cgroup2 |cgroup .*\bmemory\b)", line):
+            mounts.append((line.split()[3], line.split()[4]))
+    folders = set()
+    for top, place in mounts:
+        for path in map(PurePosixPath, [top, *paths]):
+            if path.is_relative_to(top) and ".." not in path.parts:
+                own = path.relative_to(top)
+                folders |= {root / place.lstrip("/") / part for part in (own, *own.parents)}
+    return folders
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return os.fsdecode(path.read_bytes()).splitlines()
+    except OSError:
+        return []
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
@@ -73,16 +109,8 @@ def keep_heap_warm() -> None:
     most 32 MB). Below that, page faults cost three times the transform. This array is never
     touched, so it takes no memory.
     """
-    np.empty(30 << 20, dtype=np.uint8)
-
-
-def thread_count(threads: int | None) -> int:
-    """Return ``threads``, or for ``None`` the number of cores that this process may use."""
-    if threads is not None:
-        return checks.integer(threads, "threads", 1)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    with suppress(MemoryError):
+        np.empty(30 << 20, dtype=np.uint8)
 
 
 def map_on_threads(

@@ -9,11 +9,11 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan, Terms
 from qiskit_phase._support import resources
+from qiskit_phase._support.checks import thread_count
 from qiskit_phase._support.resources import (
     TooLargeError,
     format_bytes,
     map_on_threads,
-    thread_count,
 )
 from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
 from qiskit_phase.assembly._planning import TransitionDepth, plan_for, prepare_to_stream
@@ -57,7 +57,8 @@ def to_sparse_pauli_op(
         problem: A :class:`~qiskit_phase.Problem`, or a square matrix, dense or sparse. A bare
             matrix keeps its order, and is padded with zeros to a power of two.
         rtol: Terms up to this fraction of their block's scale (its sum of absolute entries over
-            2^n) are dropped. There is no absolute tolerance.
+            2^n) are dropped. Up to the default, that holds only for round-off: terms stay if the
+            matrix's smaller entries need them. There is no absolute tolerance.
         transition_depth: Blocks cut at a smaller depth take the full-space path, and the others
             the reduced-space path. ``"auto"`` chooses for each block by cost. The operator is the
             same to round-off.
@@ -69,6 +70,9 @@ def to_sparse_pauli_op(
     Raises:
         ValueError: The matrix is empty, not square or not finite, or the result cannot fit in
             memory (then the error is a ``MemoryError`` too).
+
+    Warns:
+        UserWarning: The entries differ so much in size that double precision loses the small ones.
 
     >>> to_sparse_pauli_op([[2.0, -1.0], [-1.0, 4.0]]).to_list()
     [('I', (3+0j)), ('Z', (-1+0j)), ('X', (-1+0j))]
@@ -84,6 +88,7 @@ def to_sparse_pauli_op(
     if total <= limit and (operator := _filled(plan, most, threads)) is not None:
         return operator
     if (counts := plan.count_up_to(limit, threads)) is None:
+        prepare_to_stream(plan, 1)  # If streams cannot fit either, they are no remedy.
         raise TooLargeError(
             f"The operator does not fit in the {format_bytes(room)} of memory that is available: "
             f"it has up to {total:,} terms, which take {format_bytes(total * size)}. "

@@ -6,6 +6,7 @@ import numpy as np
 from qiskit.quantum_info import Operator, SparsePauliOp
 from scipy import sparse
 
+from qiskit_phase._phase.roundoff import EPSILON, HARMLESS, LOST, sizes_of, smallest_scale
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly._convert import to_sparse_pauli_op
@@ -17,30 +18,34 @@ MAX_QUBITS = 12
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """How far the operator is from ``SparsePauliOp.from_operator``'s.
+    """How far the operator is from ``SparsePauliOp.from_operator``'s, and from the matrix itself.
 
     Attributes:
         num_qubits: n.
         max_difference: The largest difference in any of the 4^n coefficients.
         relative_difference: That difference over the largest coefficient. Expect at most 1e-12.
+            Small entries can be lost within that, so if ``entry_error`` shows a loss, it is that.
+        entry_error: The largest error in an entry of the operator's matrix, over the scale of the
+            matrix's weakest row. Expect about 1e-16 times the ratio of the rows' scales.
     """
 
     num_qubits: int
     max_difference: float
     relative_difference: float
+    entry_error: float
 
 
 def cross_check(problem: ProblemOrMatrix) -> CrossCheck:
     """Compare :func:`~qiskit_phase.to_sparse_pauli_op` with ``SparsePauliOp.from_operator``.
 
     Qiskit runs with both of its tolerances at 0. It needs the dense matrix, so this check, unlike
-    the conversion, is limited to 12 qubits.
+    the conversion, is limited to 12 qubits. The terms are also summed back into entries.
 
     Raises:
         ValueError: The problem has more than 12 qubits.
 
     >>> cross_check([[1.0, 2.0], [3.0, 4.0]])
-    CrossCheck(num_qubits=1, max_difference=0.0, relative_difference=0.0)
+    CrossCheck(num_qubits=1, max_difference=0.0, relative_difference=0.0, entry_error=0.0)
     """
     if isinstance(problem, Problem):
         num_qubits = problem.encoding.num_qubits
@@ -56,11 +61,37 @@ def cross_check(problem: ProblemOrMatrix) -> CrossCheck:
     matrix = problem.embedded_matrix if isinstance(problem, Problem) else checks.csr(problem)
     matrix.resize(1 << num_qubits, 1 << num_qubits)
     # from_operator squares coefficients to test them, which underflows on a tiny matrix.
-    scale = 2.0 ** np.frexp(np.abs(matrix.data).max(initial=0.0) / 2)[1]
-    dense = Operator((matrix / scale).toarray())
-    expected = _coefficient_table(SparsePauliOp.from_operator(dense, atol=0, rtol=0)) * scale
-    difference = float(abs(_coefficient_table(to_sparse_pauli_op(problem)) - expected).max())
-    return CrossCheck(num_qubits, difference, difference / float(abs(expected).max() or 1.0))
+    largest, exponent = np.frexp(sizes_of(matrix.data).max(initial=0.0))
+    matrix, ours = _shifted(matrix, -exponent), _coefficient_table(to_sparse_pauli_op(problem))
+    ours, dense = _shifted(ours, -exponent), matrix.toarray()
+    expected = _coefficient_table(SparsePauliOp.from_operator(Operator(dense), atol=0, rtol=0))
+    difference = float(abs(ours - expected).max())
+    relative = difference / float(abs(expected).max() or 1.0)
+    error, smallest = _entry_error(ours, dense), max(smallest_scale(matrix), 1e-300)
+    rounding = min(LOST * smallest, 2 * (num_qubits + 4) * EPSILON * largest)
+    if error > max(rounding, 4 * HARMLESS * smallest):
+        relative = max(relative, error / smallest)
+    return CrossCheck(num_qubits, float(np.ldexp(difference, exponent)), relative, error / smallest)
+
+
+def _shifted(matrix: sparse.csr_array, exponent: int) -> sparse.csr_array:
+    """Return ``matrix * 2^exponent``, where that power itself may be no float."""
+    return matrix * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2)
+
+
+def _entry_error(table: sparse.csr_array, dense: np.ndarray) -> float:
+    """Return the largest error in an entry of the matrix that the coefficients add up to."""
+    states, error = np.arange(len(dense)), 0.0
+    for masks in np.array_split(states, max(1, len(dense) // 16)):
+        x = masks[:, np.newaxis]
+        entries = (
+            table[masks].toarray() * np.array([1, -1j, -1, 1j])[np.bitwise_count(x & states) & 3]
+        )
+        for bit in range(len(dense).bit_length() - 1 if entries.any() else 0):
+            low, high = entries.reshape(-1, 2, 1 << bit).swapaxes(0, 1)
+            low[:], high[:] = low + high, low - high
+        error = max(error, float(np.abs(entries - dense[states, states ^ x]).max()))
+    return error
 
 
 def _coefficient_table(operator: SparsePauliOp) -> sparse.csr_array:

@@ -13,11 +13,12 @@ import numpy as np
 
 from qiskit_phase._phase.plan import DEFAULT_RTOL, Measure, Plan
 from qiskit_phase._support import atomic, checks
+from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly import _format
 from qiskit_phase.assembly._format import Columns
 from qiskit_phase.assembly._planning import plan_for
 from qiskit_phase.assembly._summary import Summary, summary_of
-from qiskit_phase.assembly._tasks import TASK_TERMS, Workers
+from qiskit_phase.assembly._tasks import DEFAULT_IN_FLIGHT, TASK_TERMS, Workers
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.source import ProblemOrMatrix
 
@@ -36,7 +37,7 @@ def save(
     rtol: float = DEFAULT_RTOL,
     threads: int | None = None,
     executor: Executor | None = None,
-    max_in_flight: int = 16,
+    max_in_flight: int = DEFAULT_IN_FLIGHT,
     progress: bool = False,
 ) -> Summary:
     """Stream the operator's terms to Parquet, with its encoding and its load vector.
@@ -95,7 +96,9 @@ def _describe(problem: ProblemOrMatrix, plan: Plan) -> tuple[dict[str, Any], Col
         local, dofs = problem.encoding.local_qubits, {"address": problem.encoding.addresses}
         dofs |= {} if problem.rhs is None else _format.to_columns("load", problem.rhs)
     else:
-        dofs = {"address": np.arange(checks.square_matrix(problem).shape[0], dtype=np.int64)}
+        size = checks.square_matrix(problem).shape[0]
+        require_memory(16 * size, f"A table of {size:,} DoFs", "Use a smaller matrix.")
+        dofs = {"address": np.arange(size, dtype=np.int64)}
     header = {
         "num_qubits": plan.blocks.num_qubits,
         "local_qubits": local,

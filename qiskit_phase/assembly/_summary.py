@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_phase._phase.plan import DEFAULT_RTOL, Measure, Plan
 from qiskit_phase.assembly._operator import term_bytes
 from qiskit_phase.assembly._planning import plan_for
-from qiskit_phase.assembly._tasks import Workers
+from qiskit_phase.assembly._tasks import DEFAULT_IN_FLIGHT, Workers
 from qiskit_phase.problem.source import ProblemOrMatrix, as_source
 
 
@@ -55,7 +55,7 @@ def estimate(problem: ProblemOrMatrix) -> Estimate:
     >>> estimate([[2.0, -1.0], [-1.0, 2.0]])
     Estimate(num_qubits=1, num_masks=2, max_terms=3, memory_bytes=57)
     """
-    blocks = as_source(problem, DEFAULT_RTOL).blocks()
+    blocks = as_source(problem, DEFAULT_RTOL).plan().blocks
     terms = int(blocks.max_terms().sum())
     size = terms * term_bytes(blocks.num_qubits)
     return Estimate(blocks.num_qubits, len(blocks.masks), terms, size)
@@ -67,7 +67,7 @@ def summarize(
     rtol: float = DEFAULT_RTOL,
     threads: int | None = None,
     executor: Executor | None = None,
-    max_in_flight: int = 16,
+    max_in_flight: int = DEFAULT_IN_FLIGHT,
     progress: bool = False,
 ) -> Summary:
     """Transform every block, and return the terms' number and 1-norm.

@@ -10,12 +10,14 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase._phase.plan import BATCH_TERMS, DEFAULT_RTOL, Plan, Terms
+from qiskit_phase._phase.roundoff import EPSILON, HARMLESS
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
-from qiskit_phase.assembly._planning import plan_for
-from qiskit_phase.assembly._tasks import TASK_TERMS, Workers
-from qiskit_phase.problem.source import ProblemOrMatrix
+from qiskit_phase.assembly._planning import warn_of_lost_entries
+from qiskit_phase.assembly._tasks import DEFAULT_IN_FLIGHT, TASK_TERMS, Workers
+from qiskit_phase.problem.source import ProblemOrMatrix, as_source
 
 _Flat = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The x, z and coefficient of each of some terms."""
@@ -28,7 +30,8 @@ class Truncation:
     Attributes:
         operator: The kept terms, unchanged, sorted by x and then z.
         error_bound: The spectral norm of the difference from the matrix is at most this, in the
-            matrix's own units. It is 0 if no term was dropped.
+            matrix's own units. It counts what was dropped as round-off too. It is 0 if nothing
+            was dropped, unless the entries differ so much in size that rounding itself matters.
     """
 
     operator: SparsePauliOp
@@ -45,7 +48,7 @@ def truncate(
     max_error: float | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
-    max_in_flight: int = 16,
+    max_in_flight: int = DEFAULT_IN_FLIGHT,
     progress: bool = False,
 ) -> Truncation:
     """Keep only the largest terms, within a budget of terms or of error.
@@ -77,23 +80,82 @@ def truncate(
     if max_error is not None:
         max_error = checks.non_negative(max_error, "max_error")
     workers = Workers(threads, executor, max_in_flight, progress)
-    plan = plan_for(problem, DEFAULT_RTOL, "auto")
+    task = _Task.of(problem, DEFAULT_RTOL)
+    warn_of_lost_entries(task.plan)
     if max_terms is not None:
-        result = _to_terms(plan, max_terms, workers)
+        result = _to_terms(task, max_terms, workers)
         if max_error is None:
             return result
-        if result.error_bound > max_error:
+        if result.error_bound > max_error and len(result.operator) == max_terms:
             raise ValueError(
                 f"The largest {max_terms:,} terms leave an error of up to "
                 f"{result.error_bound:.3g}, above max_error={max_error:g}. Raise one budget."
             )
-        fewer = _to_error(plan, max_error, workers)
-        return fewer if len(fewer.operator) <= max_terms else result
     assert max_error is not None
-    return _to_error(plan, max_error, workers)
+    fewer = _to_error(task, max_error, workers)
+    if fewer.error_bound > max_error:  # Even what counts as round-off is too much to drop.
+        fewer = _to_error(_Task.of(problem, 0.0), max_error, workers)
+    if max_terms is None or len(fewer.operator) <= max_terms:
+        result = fewer
+    if result.error_bound > max_error:
+        warn(
+            f"Round-off alone may leave an error of {result.error_bound:.3g}, so "
+            f"max_error={max_error:g} is not assured. Raise it to that."
+        )
+    return result
 
 
-def _to_terms(plan: Plan, max_terms: int, workers: Workers) -> Truncation:
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """A matrix to truncate. The work is done in units that keep it clear of overflow.
+
+    Attributes:
+        plan: Its blocks, in those units.
+        unit: What results are multiplied by.
+        removed: A bound on the norm of the round-off that was removed from its entries.
+    """
+
+    plan: Plan
+    unit: float
+    removed: float
+
+    @classmethod
+    def of(cls, problem: ProblemOrMatrix, rtol: float) -> "_Task":
+        """Plan a matrix, with this tolerance for round-off."""
+        source, removed = as_source(problem, rtol), 0.0
+        plan = source.plan(rtol)
+        what = f"Bounding the error on {source.num_qubits} qubits"
+        require_memory(64 << source.num_qubits, what, "Use fewer qubits.")
+        if (given := as_source(problem, 0.0).matrix) is not source.matrix:
+            change = abs(given - source.matrix) / plan.unit
+            removed = math.prod(math.sqrt(change.sum(axis=axis).max()) for axis in (0, 1))
+        return cls(replace(plan, unit=1.0), plan.unit, removed)
+
+    def is_exact(self, count: int, workers: Workers) -> bool:
+        """Tell whether ``count`` terms are all there are, and hold the matrix to round-off."""
+        plan = self.plan
+        if self.removed or EPSILON * plan.blocks.largest() > HARMLESS * plan.smallest:
+            return False
+        parts = workers.split(replace(plan, cutoffs=0 * plan.cutoffs, threshold=0.0))
+        return count == sum(
+            found.sum() for found, _ in workers.map(Plan.measure, parts, "Counting")
+        )
+
+    def total(self, count: int, bound: float) -> float:
+        """Return the whole bound in the matrix's units, from that on what ``count`` terms miss."""
+        underflow = (count + 1) * math.ulp(0.0) if self.unit < 1 else 0.0
+        return (bound + self.removed) * self.unit + underflow
+
+    def result(self, builder: OperatorBuilder, bound: float) -> Truncation:
+        """Return the operator in the matrix's units."""
+        operator = builder.finish()
+        if self.unit != 1:
+            operator.coeffs *= self.unit
+        return Truncation(operator, bound)
+
+
+def _to_terms(task: _Task, max_terms: int, workers: Workers) -> Truncation:
+    plan = task.plan
     num_qubits, parts = plan.blocks.num_qubits, _parts(plan, workers)
     if max_terms < plan.blocks.max_terms().sum():
         _require_room(max_terms, num_qubits, 96)
@@ -110,21 +172,23 @@ def _to_terms(plan: Plan, max_terms: int, workers: Workers) -> Truncation:
     _require_room(len(z), num_qubits, 0)
     builder = OperatorBuilder(num_qubits, len(z))
     builder.write(0, _as_terms(plan.blocks.masks, (x, z, coefficients)))
-    if not best.dropped:
-        return Truncation(builder.finish(), 0.0)
+    if not best.dropped and task.is_exact(len(z), workers):
+        return task.result(builder, 0.0)
     tasks = []
     for part in parts:
         own = slice(*np.searchsorted(x, [part.blocks.masks[0], part.blocks.masks[-1] + 1]))
         tasks.append((part, _as_terms(part.blocks.masks, (x[own], z[own], coefficients[own]))))
-    return Truncation(builder.finish(), _bound(workers.map(_residual, tasks, "Bounding"))[1])
+    return task.result(builder, task.total(*_bound(workers.map(_residual, tasks, "Bounding"))))
 
 
-def _to_error(plan: Plan, max_error: float, workers: Workers) -> Truncation:
+def _to_error(task: _Task, max_error: float, workers: Workers) -> Truncation:
     """Bisect on the threshold below which terms are dropped."""
+    plan = task.plan
 
     def trial(threshold: float) -> tuple[float, int, float]:
         tasks = [(part, None) for part in _parts(_above(plan, threshold), workers)]
-        return threshold, *_bound(workers.map(_residual, tasks, "Bounding"))
+        count, bound = _bound(workers.map(_residual, tasks, "Bounding"))
+        return threshold, count, task.total(count, bound)
 
     good, bad = trial(0.0), trial(2 * plan.blocks.scales().max(initial=0.0))
     everything = good[1]
@@ -132,7 +196,7 @@ def _to_error(plan: Plan, max_error: float, workers: Workers) -> Truncation:
         good = bad
     # Until the two differ by one term or 0.2% of the terms, or only by terms of one size.
     while good[1] - bad[1] > max(1, good[1] // 500) and bad[0] > (1 + 1e-6) * good[0]:
-        if bad[0] <= plan.cutoffs.min() or bad[1] == everything:
+        if good[2] > max_error or bad[1] == everything:
             break
         middle = trial(bad[0] / 64 if good[0] == 0 else math.sqrt(good[0]) * math.sqrt(bad[0]))
         good, bad = (middle, bad) if middle[2] <= max_error else (good, middle)
@@ -144,11 +208,13 @@ def _to_error(plan: Plan, max_error: float, workers: Workers) -> Truncation:
         for terms in batches:
             builder.write(start, terms)
             start += len(terms.z)
-    return Truncation(builder.finish(), 0.0 if count == everything else bound)
+    return task.result(
+        builder, 0.0 if count == everything and task.is_exact(count, workers) else bound
+    )
 
 
 def _above(plan: Plan, threshold: float) -> Plan:
-    return replace(plan, cutoffs=np.maximum(plan.cutoffs, threshold))
+    return replace(plan, threshold=max(plan.threshold, threshold))
 
 
 def _parts(plan: Plan, workers: Workers) -> list[Plan]:
@@ -227,8 +293,8 @@ def _residual(task: tuple[Plan, Terms | None]) -> tuple[int, np.ndarray]:
     for terms in plan.batches() if given is None else [given]:
         plan.add_residual(terms, sums)
         count, size = count + len(terms.z), size + np.abs(terms.coefficients).sum()
-    # Each stage of the transform back rounds once, by at most eps times the terms' 1-norm.
-    return count, sums + 4 * (num_qubits + 4) * np.finfo(float).eps * size
+    # Each stage of the transform back rounds once, by at most eps / 2 times the terms' 1-norm.
+    return count, sums + (num_qubits + 4) * EPSILON / 2 * size
 
 
 def _bound(results: Iterable[tuple[int, np.ndarray]]) -> tuple[int, float]:

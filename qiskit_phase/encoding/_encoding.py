@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.resources import require_memory
 
 
 class Encoding:
@@ -66,6 +67,8 @@ class Encoding:
     def encode(self, vector: ArrayLike) -> np.ndarray:
         """Scatter N values to a vector of length 2^n, zero elsewhere. Nothing is rescaled."""
         values = checks.vector(vector, "The vector to encode", len(self._addresses))
+        what = f"A vector on {self._num_qubits} qubits"
+        require_memory(values.itemsize << self._num_qubits, what, "Use smaller addresses.")
         state = np.zeros(1 << self._num_qubits, dtype=values.dtype)
         state[self._addresses] = values
         return state

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from qiskit_phase._support.checks import thread_count
 from qiskit_phase._support.progress import progress_bar
-from qiskit_phase._support.resources import map_on_threads, thread_count
+from qiskit_phase._support.resources import map_on_threads
 from qiskit_phase.encoding import _search_kernels
 from qiskit_phase.encoding._graph import Graph
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qiskit_phase._phase.blocks import Blocks, min_terms, sort_into_blocks, symmetric_pattern
-from qiskit_phase._phase.plan import make_plan
+from qiskit_phase._phase.blocks import min_terms, symmetric_pattern
+from qiskit_phase._phase.plan import Plan, make_plan
 from qiskit_phase._phase.roundoff import is_symmetric
 from qiskit_phase._support import checks
-from qiskit_phase._support.resources import keep_heap_warm, thread_count
+from qiskit_phase._support.caution import warn
+from qiskit_phase._support.resources import keep_heap_warm
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._graph import Graph
@@ -44,6 +45,10 @@ def choose_encoding(
     size, seed = matrix.shape[0], checks.integer(seed, "seed", 0)
     if not 0 < checks.non_negative(effort, "effort") <= 10_000:
         raise ValueError(f"effort must be above 0 and at most 10,000, got {effort!r}.")
+    if effort != 1 and not (isinstance(ordering, str) and ordering == "optimized"):
+        warn(
+            f"An effort of {effort:g} changes nothing, since only the ordering 'optimized' uses it."
+        )
     if not isinstance(ordering, str | SeparatorOrdering):
         return _explicit(ordering, size)
     if isinstance(ordering, str) and ordering not in NAMES:
@@ -68,8 +73,8 @@ def choose_encoding(
     if len(nodes.graph.indices):
         candidates += _geometric(nodes, bits - nodes.label_bits, ordering, seed, effort, progress)
     baseline = None if ordering == "lattice" else np.arange(size)
-    sort = partial(sort_into_blocks, matrix, num_qubits=bits, padding=padding, symmetric=symmetric)
-    return Encoding(_fewest_terms(sort, dofs.graph, candidates, baseline), num_qubits=bits)
+    plan = partial(make_plan, matrix, num_qubits=bits, padding=padding, symmetric=symmetric)
+    return Encoding(_fewest_terms(plan, dofs.graph, candidates, baseline), num_qubits=bits)
 
 
 def _explicit(ordering: Encoding | ArrayLike, size: int) -> Encoding:
@@ -132,7 +137,7 @@ def _geometric(
 
 
 def _fewest_terms(
-    sort: Callable[[np.ndarray], Blocks],
+    plan: Callable[[np.ndarray], Plan],
     graph: Graph,
     candidates: list[np.ndarray],
     baseline: np.ndarray | None,
@@ -152,13 +157,13 @@ def _fewest_terms(
         ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
     if masks[ranked[0]] << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * len(graph.indices)):
         return candidates[min(ranked, key=masks.__getitem__)]
-    threads = thread_count(None) if bits > 15 else 1
+    threads = checks.thread_count(None) if bits > 15 else 1
     best, limit = ranked[0], np.iinfo(np.int64).max
     for k in ranked:
         # Cancellations do not make up for so many more masks.
         if (k and masks[k] > 4 * masks[ranked[0]] + 16) or min_terms(edges[k], bits).sum() > limit:
             continue
-        counts = make_plan(sort(candidates[k])).count_up_to(limit - (k != 0), threads)
+        counts = plan(candidates[k]).count_up_to(limit - (k != 0), threads)
         if counts is not None:
             best, limit = k, int(counts.sum())
     return candidates[best]

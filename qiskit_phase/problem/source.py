@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qiskit_phase._phase.blocks import Blocks, sort_into_blocks
-from qiskit_phase._phase.plan import DEFAULT_RTOL
+from qiskit_phase._phase.plan import DEFAULT_RTOL, Plan, make_plan
 from qiskit_phase._phase.roundoff import ROUND_OFF, is_clean, is_symmetric, remove_round_off
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
@@ -18,6 +18,8 @@ ProblemOrMatrix: TypeAlias = Problem | ArrayLike | sparse.sparray
 
 _BYTES_PER_ENTRY = 400
 """About what building a circuit takes for each entry of its matrix."""
+_BYTES_TO_SORT = 16
+"""The least that sorting a matrix into blocks takes for each entry."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +34,17 @@ class Source:
 
     def blocks(self) -> Blocks:
         """Return the entries, sorted into blocks."""
+        return sort_into_blocks(*self._placed())
+
+    def plan(self, rtol: float = DEFAULT_RTOL, transition_depth: int | None = None) -> Plan:
+        """Return the blocks, and how to transform them."""
+        return make_plan(*self._placed(), rtol, transition_depth)
+
+    def _placed(self) -> tuple[sparse.csr_array, np.ndarray, int, float, bool]:
         if self.padding != 0:
             what = f"Padding {len(self.addresses):,} DoFs to {self.num_qubits} qubits"
             require_memory(64 << self.num_qubits, what, "Use smaller addresses, or padding=0.")
-        return sort_into_blocks(
-            self.matrix, self.addresses, self.num_qubits, self.padding, self.symmetric
-        )
+        return self.matrix, self.addresses, self.num_qubits, self.padding, self.symmetric
 
 
 def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
@@ -53,6 +60,9 @@ def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
         return Source(matrix, encoding.addresses, encoding.num_qubits, problem.padding, symmetric)
     matrix = checks.square_matrix(problem)
     size = matrix.shape[0]
+    if sparse.issparse(matrix):
+        what = f"Sorting a matrix of {matrix.nnz:,} entries"
+        require_memory(_BYTES_TO_SORT * matrix.nnz, what, "Use a smaller one.")
     if sparse.issparse(matrix) and matrix.nnz < size // 4:
         # Leave out the empty rows, so that the cost follows the entries and not the shape.
         entries = matrix.tocoo()

@@ -28,10 +28,9 @@ def slow_block(matrix, x):
 
 def plan_of(matrix, **options):
     size, symmetric = matrix.shape[0], is_symmetric(checks.csr(matrix))
-    blocks = sort_into_blocks(
-        checks.csr(matrix), np.arange(size), checks.qubits_for(size), 0, symmetric
+    return make_plan(
+        checks.csr(matrix), np.arange(size), checks.qubits_for(size), 0, symmetric, **options
     )
-    return make_plan(blocks, **options)
 
 
 @given(matrices())

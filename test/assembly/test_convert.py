@@ -86,7 +86,8 @@ def test_slight_true_asymmetry_is_kept():
 def test_penalty_hides_no_coupling():
     matrix = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(16, 16)).toarray()
     matrix[0, 0] = 1e30
-    assert_close(table(qp.to_sparse_pauli_op(matrix))[1:], qiskit_table(matrix)[1:])
+    with pytest.warns(UserWarning, match="penalty"):
+        assert_close(table(qp.to_sparse_pauli_op(matrix))[1:], qiskit_table(matrix)[1:])
 
 
 def test_round_off_of_assembly_makes_no_mask():

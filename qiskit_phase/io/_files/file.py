@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import mmap
 import os
 import re
 import stat
@@ -29,6 +30,11 @@ MAX_INCLUDES = 1000
 _WORKING_COPIES = 6
 """About the memory that parsing takes, as a multiple of the bytes parsed."""
 
+_SAVED_OPERATOR = (
+    "It is {form}, which holds Pauli terms and no mesh or matrix. Open {it} with "
+    "qiskit_phase.load, or give the mesh or matrix that it was made from."
+)
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,6 +54,12 @@ class File:
 
     def __init__(self, path: Path) -> None:
         status = path.stat()
+        if stat.S_ISDIR(status.st_mode) and (path / "_dofs.parquet").is_file():
+            raise Refusal(
+                _SAVED_OPERATOR.format(
+                    form="a saved operator, as a folder of Parquet shards", it="it"
+                )
+            )
         if not stat.S_ISREG(status.st_mode):
             raise Refusal("It is a folder, a pipe or a device. Give the path of a regular file.")
         if status.st_size > MAX_BYTES:
@@ -57,7 +69,11 @@ class File:
             )
         if not status.st_size:
             raise ValueError("The file is empty.")
-        path.open("rb").close()
+        with path.open("rb") as stream:
+            start = stream.read(4)
+            stream.seek(max(0, status.st_size - 4))
+            if start == stream.read(4) == b"PAR1":
+                raise Refusal(_parquet_advice(path))
         self.path, self.size = path, status.st_size
         self.notes: list[str] = []
         self._reserved = 0
@@ -163,6 +179,20 @@ class File:
             return statement.sub(replace, text)
 
         return expand(self.text, (self.path.resolve(),))
+
+
+def _parquet_advice(path: Path) -> str:
+    """Say what a Parquet file is, from the end of its metadata."""
+    if (path.parent / "_dofs.parquet").is_file() and re.match(r"part-\d+\.|_dofs\.", path.name):
+        return _SAVED_OPERATOR.format(form="a part of a saved operator", it="its folder")
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        footer = max(0, len(data) - 8 - int.from_bytes(data[-8:-4], "little"))
+        if data.find(b"qiskit_phase.crc32", footer) >= 0:
+            return _SAVED_OPERATOR.format(form="a saved operator, in Parquet format", it="it")
+    return (
+        "It is a Parquet table, which is not read as a mesh or a matrix. Export it in a supported "
+        "format. If it is a shard of a saved operator, open its folder with qiskit_phase.load."
+    )
 
 
 def extension(path: str | os.PathLike[str]) -> str:
