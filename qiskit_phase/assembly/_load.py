@@ -48,11 +48,7 @@ class SavedOperator:
     def operator(self) -> SparsePauliOp:
         """The whole operator, bit for bit as :func:`~qiskit_phase.to_sparse_pauli_op` gives it."""
         num_qubits = self.encoding.num_qubits
-        require_memory(
-            self.num_terms * term_bytes(num_qubits),
-            f"An operator of {self.num_terms:,} terms",
-            "Read it by blocks, with load(path, lazy=True).iter_blocks().",
-        )
+        self._require_room("Read it by blocks, with iter_blocks().")
         builder, start = OperatorBuilder(num_qubits, self.num_terms), 0
         for terms in self._batches():
             builder.write(start, terms)
@@ -65,6 +61,10 @@ class SavedOperator:
         for x, group in groupby(split_into_blocks(self._batches()), lambda block: block.x):
             pieces = [(block.z, block.coefficients) for block in group]
             yield PauliBlock(x, *map(np.concatenate, zip(*pieces, strict=True)))
+
+    def _require_room(self, remedy: str) -> None:
+        size = self.num_terms * term_bytes(self.encoding.num_qubits)
+        require_memory(size, f"An operator of {self.num_terms:,} terms", remedy)
 
     def _batches(self) -> Iterator[Terms]:
         for path, groups in self._shards.items():
@@ -118,6 +118,7 @@ def load(path: str | os.PathLike[str], *, lazy: bool = False) -> SavedOperator:
     num_terms = sum(rows for groups in shards.values() for rows, _ in groups)
     saved = SavedOperator(encoding, rhs, num_terms, shards)
     if not lazy:
+        saved._require_room("Read it by blocks, with load(path, lazy=True).iter_blocks().")
         _ = saved.operator
     return saved
 

@@ -202,7 +202,7 @@ def _to_error(task: _Task, max_error: float, workers: Workers) -> Truncation:
         good, bad = (middle, bad) if middle[2] <= max_error else (good, middle)
 
     threshold, count, bound = good
-    _require_room(count, plan.blocks.num_qubits, 0)
+    _require_room(count, plan.blocks.num_qubits, 0, "Raise max_error.")
     builder, start = OperatorBuilder(plan.blocks.num_qubits, count), 0
     for batches in workers.map(_collect, _parts(_above(plan, threshold), workers), "Collecting"):
         for terms in batches:
@@ -222,9 +222,11 @@ def _parts(plan: Plan, workers: Workers) -> list[Plan]:
     return workers.split(plan, max(TASK_TERMS, 4 << plan.blocks.num_qubits))
 
 
-def _require_room(count: int, num_qubits: int, extra: int) -> None:
+def _require_room(
+    count: int, num_qubits: int, extra: int, remedy: str = "Lower max_terms."
+) -> None:
     size = count * (term_bytes(num_qubits) + extra)
-    require_memory(size, f"Keeping {count:,} terms", "Lower max_terms, or raise max_error.")
+    require_memory(size, f"Keeping {count:,} terms", remedy)
 
 
 class _Largest:

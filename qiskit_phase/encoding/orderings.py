@@ -12,7 +12,6 @@ from qiskit_phase._phase.blocks import min_terms, symmetric_pattern
 from qiskit_phase._phase.plan import Plan, make_plan
 from qiskit_phase._phase.roundoff import is_symmetric
 from qiskit_phase._support import checks
-from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import keep_heap_warm
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
@@ -45,10 +44,6 @@ def choose_encoding(
     size, seed = matrix.shape[0], checks.integer(seed, "seed", 0)
     if not 0 < checks.non_negative(effort, "effort") <= 10_000:
         raise ValueError(f"effort must be above 0 and at most 10,000, got {effort!r}.")
-    if effort != 1 and not (isinstance(ordering, str) and ordering == "optimized"):
-        warn(
-            f"An effort of {effort:g} changes nothing, since only the ordering 'optimized' uses it."
-        )
     if not isinstance(ordering, str | SeparatorOrdering):
         return _explicit(ordering, size)
     if isinstance(ordering, str) and ordering not in NAMES:

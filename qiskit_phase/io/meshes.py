@@ -87,6 +87,7 @@ def read_mesh(path: str | os.PathLike[str], *, merge_within: float | None = None
     if merge_within is not None:
         merge_within = checks.non_negative(merge_within, "merge_within")
     with reading(path) as file:
+        file.merging = merge_within is not None
         mesh = _draft(file).mesh()
     mesh._title = f"the mesh {os.fspath(path)!r}"
     return mesh if merge_within is None else merged(mesh, merge_within)

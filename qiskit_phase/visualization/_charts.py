@@ -17,7 +17,7 @@ _BIN_SHIFT = 48
 
 
 def plot_masks(
-    problem: Problem,
+    problem: ProblemOrMatrix,
     *,
     orderings: Iterable[str] | Mapping[str, Ordering] = ("natural", "lattice", "auto"),
     ax: Any = None,
@@ -25,11 +25,13 @@ def plot_masks(
     """Draw a bar for the number of masks of each ordering.
 
     Args:
-        problem: What to order.
+        problem: What to order: a problem or a bare matrix.
         orderings: Their names, or ``{label: ordering}``.
         ax: Where to draw.
     """
     ax = axes_or_new(ax)
+    if not isinstance(problem, Problem):
+        problem = Problem.from_matrix(problem, ordering="natural")
     if not isinstance(orderings, Mapping):
         names = [orderings] if isinstance(orderings, str) else orderings
         orderings = {name: name for name in names}

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import norm
 from scipy.sparse.linalg import spsolve
 
 from qiskit_phase._support import checks
@@ -80,7 +81,7 @@ def plot_solution(
     given = checks.vector(getattr(result, "solution", result), "The solution", len(problem.rhs))
     kind = np.result_type(problem.matrix.dtype, problem.rhs)
     classical = np.atleast_1d(spsolve(problem.matrix.astype(kind), problem.rhs))
-    error = np.linalg.norm(given - classical) / (np.linalg.norm(classical) or 1.0)
+    error = norm(given - classical, check_finite=False) / (norm(classical, check_finite=False) or 1)
     fields = [problem.expand(given), problem.expand(classical)]
     ax = axes_or_new(ax, 2)
     if np.shape(ax) != (2,):
@@ -106,4 +107,4 @@ def plot_solution(
 def _at_points(field: np.ndarray, count: int) -> np.ndarray:
     if len(field) == count and field.dtype.kind != "c":
         return field
-    return np.linalg.norm(field.reshape(count, -1), axis=1)
+    return np.hypot.reduce(np.abs(field).reshape(count, -1), axis=1)

@@ -231,5 +231,21 @@ def test_too_large_to_hold_points_to_blocks(problem, tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "available_memory", lambda: 20_000)
     with pytest.raises(MemoryError, match="lazy=True"):
         qp.load(tmp_path / "op")
-    blocks = qp.load(tmp_path / "op", lazy=True).iter_blocks()
-    assert sum(len(block.z) for block in blocks) == summary.num_terms
+    saved = qp.load(tmp_path / "op", lazy=True)
+    with pytest.raises(MemoryError, match="with iter_blocks"):
+        _ = saved.operator
+    assert sum(len(block.z) for block in saved.iter_blocks()) == summary.num_terms
+
+
+@pytest.mark.parametrize("read", [qp.read_mesh, qp.read_matrix, qp.read_array])
+def test_the_readers_point_a_saved_operator_to_load(tmp_path, read):
+    data = Path(__file__).parents[1] / "data"
+    for name in ("op.parquet", "op.json", "op.mtx", "op.msh", "op.csv"):
+        qp.save(np.eye(2), tmp_path / name)
+    for path in [*tmp_path.iterdir(), data / "version1_shards", *data.glob("version1_shards/*")]:
+        with pytest.raises(ValueError, match=r"It is (a part of )?a saved op.*qiskit_phase\.load"):
+            read(path)
+    pa, pq = _format.arrow()
+    pq.write_table(pa.table({"x": [1]}), tmp_path / "other.parquet")
+    with pytest.raises(ValueError, match="It is a Parquet table"):
+        read(tmp_path / "other.parquet")

@@ -32,6 +32,7 @@ def problem():
 def test_partition_colours_exactly_the_cut_elements(problem, ax):
     assert visualization.plot_partition(problem, paper.plate(200), depth=2, ax=ax) is ax
     colours = ax.collections[0].get_facecolor()
+    assert len(ax.get_legend().legend_handles) == 2
     for depth, handle in enumerate(ax.get_legend().legend_handles):
         drawn = np.flatnonzero((colours == handle.get_facecolor()).all(axis=1))
         assert drawn.tolist() == paper.partition_tree(problem).cut_elements(depth).tolist()
@@ -74,6 +75,18 @@ def test_masks_and_labels_as_plain_text(problem, ax):
     ax.figure.draw_without_rendering()
     expected = [qp.estimate(problem.reorder(name)).num_masks for name in ("natural", "auto")]
     assert [bar.get_width() for bar in ax.patches] == expected
+
+
+def test_masks_of_a_bare_matrix(ax):
+    visualization.plot_masks(np.ones((4, 4)), orderings="natural", ax=ax)
+    assert [bar.get_width() for bar in ax.patches] == [4]
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_the_error_in_the_title_has_no_units(size):
+    problem = qp.Problem.from_matrix(np.eye(2), rhs=[size, size])
+    left, _ = visualization.plot_solution(problem, 1.5 * problem.rhs, ax=Figure().subplots(1, 2))
+    assert "5.0e-01" in left.get_title()
 
 
 def test_spectrum_follows_the_sorted_coefficients(problem, ax):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qiskit_phase._support.checks import whole
-from qiskit_phase.io._files.file import quote
+from qiskit_phase.io._files.file import quote, require_room
 from qiskit_phase.io._files.text import Records, parse_numbers, require_count, word_starts
 
 _WORD = re.compile(rb"\s*(\S*)")
@@ -96,6 +96,7 @@ class Cursor:
                 "count in it is wrong."
             )
         if self.byte_order:
+            require_room(len(self.data), count * dtype.itemsize // 4 if dtype.names else count)
             self.position += count * dtype.itemsize
             return np.frombuffer(self.data, dtype.newbyteorder(self.byte_order), count, start)  # type: ignore[arg-type]
         self.position = int(self._starts[first + count]) if count < left else len(self.data)

@@ -28,7 +28,11 @@ FREE_BYTES = 250 * 10**6
 MAX_INCLUDES = 1000
 
 _WORKING_COPIES = 6
-"""About the memory that parsing takes, as a multiple of the bytes parsed."""
+_BYTES_PER_WORD, _BYTES_PER_LINE = 56, 40
+"""The memory that parsing takes: a multiple of the bytes, and more for each word and line of text.
+``benchmarks/readers.py`` compares this with the peaks."""
+
+_IS_SOLID = bytes(byte > 32 and byte not in b",;" for byte in range(256))
 
 _SAVED_OPERATOR = (
     "It is {form}, which holds Pauli terms and no mesh or matrix. Open {it} with "
@@ -50,6 +54,7 @@ class File:
         path: Where it is.
         size: Its size on disk.
         notes: Warnings for the user, given once the file has been read.
+        merging: Whether the user has asked for points to be joined, so that no note suggests it.
     """
 
     def __init__(self, path: Path) -> None:
@@ -76,6 +81,7 @@ class File:
                 raise Refusal(_parquet_advice(path))
         self.path, self.size = path, status.st_size
         self.notes: list[str] = []
+        self.merging = False
         self._reserved = 0
         self._included: list[Path] = []
 
@@ -93,12 +99,12 @@ class File:
                 f"for a file of {format_bytes(self.size)} is {format_bytes(self.allowance)}. If "
                 "it is not damaged, save it uncompressed and with every cell or entry listed."
             )
-        require_memory(_WORKING_COPIES * size, "Its content", "Use a smaller file.")
+        require_room(size)
 
     @cached_property
     def data(self) -> bytes:
         """The bytes, unpacked if they are gzipped."""
-        require_memory(_WORKING_COPIES * self.size, "Its content", "Use a smaller file.")
+        require_room(self.size)
         data = self.path.read_bytes()
         if data.startswith(b"\x1f\x8b\x08"):
             pieces = []
@@ -107,7 +113,7 @@ class File:
                     self.reserve(len(piece))
                     pieces.append(piece)
             data = b"".join(pieces)
-            require_memory(_WORKING_COPIES * len(data), "Its content", "Use a smaller file.")
+            require_room(len(data))
         if not data or data.isspace():
             raise ValueError("The file is empty.")
         if data.startswith(b"version https://git-lfs"):
@@ -140,7 +146,9 @@ class File:
         if b"\r" in text:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         # Pasting and joining files leave these behind.
-        return text.replace("\N{NO-BREAK SPACE}".encode(), b" ").replace(codecs.BOM_UTF8, b"")
+        text = text.replace("\N{NO-BREAK SPACE}".encode(), b" ").replace(codecs.BOM_UTF8, b"")
+        require_room_for_text(text)
+        return text
 
     def neighbour(self, name: str) -> "File":
         """Return a file that this one refers to. It must be in the same folder or below."""
@@ -178,7 +186,25 @@ class File:
 
             return statement.sub(replace, text)
 
-        return expand(self.text, (self.path.resolve(),))
+        text = expand(self.text, (self.path.resolve(),))
+        if self._included:
+            require_room_for_text(text)
+        return text
+
+
+def require_room(size: int, words: int = 0, lines: int = 0) -> None:
+    """Refuse to parse so many bytes, with so many numbers and lines, if memory cannot hold that."""
+    needed = _WORKING_COPIES * size + _BYTES_PER_WORD * words + _BYTES_PER_LINE * lines
+    require_memory(needed, "Its content", "Use a smaller file.")
+
+
+def require_room_for_text(text: bytes) -> None:
+    """Refuse a text that memory cannot hold while it is parsed."""
+    words, step = 1, 1 << 20
+    for start in range(0, len(text), step):
+        solid = np.frombuffer(text[start : start + step + 1].translate(_IS_SOLID), dtype=bool)
+        words += int(np.count_nonzero(solid[1:] > solid[:-1]))
+    require_room(len(text), words, text.count(b"\n"))
 
 
 def _parquet_advice(path: Path) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_phase._support.checks import Refusal, whole
-from qiskit_phase.io._files.file import File, quote
+from qiskit_phase.io._files.file import File, quote, require_room
 from qiskit_phase.io._files.text import Records, check_last_number, parse_numbers
 from qiskit_phase.io._matrix_formats.entries import as_pattern, from_columns, from_entries
 from qiskit_phase.mesh.draft import split_by
@@ -108,6 +108,7 @@ class _Lines:
         parts = {key: int(value or 0) for key, value in match.groupdict().items()}
         each, width = max(1, parts["count"]), parts["gap"] + parts["width"]
         lines = list(islice(self.lines, -(-min(count, len(self.file.text)) // each)))
+        require_room(len(self.file.text), 2 * min(count, len(self.file.text)))  # Fields may touch.
         words = b" ".join(lines).split()
         if (
             len(words) != count

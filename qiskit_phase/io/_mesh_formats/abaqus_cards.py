@@ -88,10 +88,8 @@ def read_instances(file: File) -> list[Instance]:
                 "the model out again from Abaqus/CAE, which lists them all."
             )
         elif card.keyword in _CONSTRAINTS:
-            file.notes.append(
-                f"Its *{card.keyword} constraints are left out. Where they join coincident nodes, "
-                "use merge_within."
-            )
+            remedy = "" if file.merging else " Where they join coincident nodes, use merge_within."
+            file.notes.append(f"Its *{card.keyword} constraints are left out.{remedy}")
     if unclosed:
         raise ValueError(f"It is cut off: a *{unclosed[-1]} has no *END {unclosed[-1]}.")
     if parts and not instances:

@@ -43,6 +43,7 @@ def read(file: File) -> Draft:
     records = Records.from_lines(re.sub(rb"(?<=\d)/\S*", b"", b"\n".join(cells)))
     require_count(len(cells), len(records), "faces")
     codes, before, owners = np.array(details).T
+    del vertices, cells, details  # They take more memory than all the arrays.
     numbers = whole(records.values)  # A negative one counts back from the latest vertex.
     records.values = np.where(numbers < 0, numbers + np.repeat(before, records.counts), numbers - 1)
     ids, sources = vtk_cells.add_cells(draft, codes, records)

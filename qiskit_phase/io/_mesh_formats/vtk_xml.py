@@ -12,7 +12,7 @@ import numpy as np
 
 from qiskit_phase._support.checks import Refusal, whole
 from qiskit_phase.io._files.cursor import Cursor
-from qiskit_phase.io._files.file import File
+from qiskit_phase.io._files.file import File, require_room
 from qiskit_phase.io._files.markup import parse_xml
 from qiskit_phase.io._files.text import Records, parse_numbers, require_count
 from qiskit_phase.io._mesh_formats import vtk_cells
@@ -44,7 +44,7 @@ def read(file: File) -> Draft:
         raise Refusal(
             "It holds no piece of an UnstructuredGrid or PolyData with points. Save it as a .vtu."
         )
-    if len(pieces) > 1:
+    if len(pieces) > 1 and not file.merging:
         file.notes.append(
             f"Its {len(pieces)} pieces share no points. If they are one body, join them with "
             "merge_within."
@@ -147,4 +147,5 @@ class _Arrays:
             blocks.append(unpacker.decompress(take(packed), max(0, size) + 1))
             if len(blocks[-1]) != size or not unpacker.eof:
                 raise ValueError("A compressed block does not have the size that it claims.")
+        require_room(total := sum(map(len, blocks)), total // 4)
         return b"".join(blocks)
