@@ -117,6 +117,21 @@ def test_the_seed_chooses_the_mesh(make):
     assert not np.array_equal(first, other)
 
 
+def test_the_seed_steers_the_default_ordering():
+    problem = qp.poisson(paper.plate(400))
+    assert problem.reorder("auto", seed=1).encoding != problem.encoding
+
+
+def test_an_encoding_may_have_spare_qubits():
+    assert qp.Encoding([1], num_qubits=2).encode([3.0]).tolist() == [0, 3, 0, 0]
+
+
+@pytest.mark.parametrize("read", [qp.read_matrix, qp.read_array])
+def test_the_variable_chooses_the_array(tmp_path, read):
+    np.savez(tmp_path / "a.npz", K=np.eye(2), M=3 * np.eye(2))
+    assert read(tmp_path / "a.npz", variable="M").sum() == 6
+
+
 def test_a_note_does_not_suggest_merging_that_is_already_on(tmp_path):
     path = tmp_path / "rod.inp"
     path.write_text("*Node\n1, 0.0\n2, 1.0\n*Element, type=T2D2\n1, 1, 2\n*Tie, name=a\n")

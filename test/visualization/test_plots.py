@@ -95,6 +95,7 @@ def test_spectrum_follows_the_sorted_coefficients(problem, ax):
     for given in (problem, operator):
         ranks, drawn = visualization.plot_spectrum(given, ax=ax).lines[-1].get_data()
         assert ranks[-1] == len(sizes)
+        assert ax.lines
         np.testing.assert_allclose(drawn, sizes[np.array(ranks) - 1], rtol=0.07)
 
 

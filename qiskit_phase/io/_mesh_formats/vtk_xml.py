@@ -80,6 +80,7 @@ class _Arrays:
 
     def __init__(self, file: File) -> None:
         self.file, content, self.appended, self.raw = file, file.content, b"", False
+        self.unpacked = 0
         if opening := re.search(rb"<AppendedData([^<>]*)>\s*_", content):
             if (stop := content.rfind(b"</AppendedData>")) < 0:
                 raise ValueError("It is cut off within its appended data.")
@@ -147,5 +148,6 @@ class _Arrays:
             blocks.append(unpacker.decompress(take(packed), max(0, size) + 1))
             if len(blocks[-1]) != size or not unpacker.eof:
                 raise ValueError("A compressed block does not have the size that it claims.")
-        require_room(total := sum(map(len, blocks)), total // 4)
+        self.unpacked += sum(map(len, blocks))
+        require_room(self.unpacked, self.unpacked // 8)
         return b"".join(blocks)
