@@ -108,7 +108,7 @@ class _Lines:
         parts = {key: int(value or 0) for key, value in match.groupdict().items()}
         each, width = max(1, parts["count"]), parts["gap"] + parts["width"]
         lines = list(islice(self.lines, -(-min(count, len(self.file.text)) // each)))
-        require_room(len(self.file.text), 2 * min(count, len(self.file.text)))  # Fields may touch.
+        require_room(len(self.file.text), 3 * min(count, len(self.file.text)))  # Fields may touch.
         words = b" ".join(lines).split()
         if (
             len(words) != count
