@@ -50,6 +50,19 @@ def maker(request):
     return SimpleNamespace(sampler=sampler, estimator=estimator, manager=None, noise=0)
 
 
+def accepted_pubs(sampler):
+    """Return a list that gains the pubs of each job that the sampler accepts."""
+    run, ran = sampler.run, []
+
+    def recorded(pubs):
+        job = run(pubs)
+        ran.extend(pubs)
+        return job
+
+    sampler.run = recorded
+    return ran
+
+
 def look(**options):
     """Return the cost and the gradient that an optimizer is given at one point."""
     seen = []
@@ -97,19 +110,15 @@ def test_a_missing_pass_manager_is_named(kind):
 
 
 def test_a_mask_measurement_keeps_the_weighting_of_shots(maker):
-    measurement, state, ran = mask_measurement(MATRIX), load_state(LOAD), {}
-    run = maker.sampler.run
-
-    def recorded(pubs):
-        job = run(pubs)
-        ran.update({circuit.name: (circuit, shots) for circuit, _, shots in pubs})
-        return job
-
-    maker.sampler.run = recorded
+    measurement, state, ran = (
+        mask_measurement(MATRIX),
+        load_state(LOAD),
+        accepted_pubs(maker.sampler),
+    )
     found = measurement.sample(state.circuit, maker.sampler, shots=3000, pass_manager=maker.manager)
     exact = LOAD @ MATRIX @ LOAD / state.norm**2
     assert abs(found.value - exact) < 4 * found.standard_error + maker.noise * exact
-    circuits, shots = zip(*(ran[f"mask_{mask}"] for mask in measurement.masks), strict=True)
+    circuits, _, shots = zip(*sorted(ran, key=lambda pub: pub[0].name), strict=True)
     assert list(shots) == measurement.allocate_shots(3000)
     assert (len(set(shots)), found.shots) == (3, 3000)
     assert {circuit.num_qubits for circuit in circuits} == {5 if maker.manager else 2}
@@ -133,8 +142,9 @@ def test_vqls_solves_on_an_estimator(maker):
 
 
 def test_vqls_measures_a_quantity(maker):
-    result = VQLS(seed=0).solve(MATRIX, LOAD)
+    result, ran = VQLS(seed=0).solve(MATRIX, LOAD), accepted_pubs(maker.sampler)
     found = result.measure([0, 1, -1], sampler=maker.sampler, pass_manager=maker.manager)
+    assert sum(shots for _, _, shots in ran) == found.shots == 10_000
     exact = np.linalg.solve(MATRIX, LOAD) @ [0, 1, -1]
     assert abs(found.value - exact) < 4 * found.standard_error + maker.noise * exact < exact / 2
 
