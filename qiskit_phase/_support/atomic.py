@@ -109,6 +109,5 @@ def _rename_on_linux(source: Path, target: Path, flag: int) -> bool:
 
 def _exists(target: Path) -> FileExistsError:
     return FileExistsError(
-        f"{str(target)!r} exists. Choose another name, or replace it with overwrite=True "
-        "(--overwrite on the command)."
+        f"{str(target)!r} exists. Choose another name, or replace it with overwrite=True."
     )

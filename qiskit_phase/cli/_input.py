@@ -113,12 +113,18 @@ def make_problem(args: argparse.Namespace, content: Mesh | sparse.csr_array) -> 
     padding = "auto" if args.padding is None else args.padding
     make = _mesh_problem if isinstance(content, Mesh) else _matrix_problem
     try:
-        problem = make(args, content, ordering="natural", padding=padding)
+        return make(
+            args,
+            content,
+            ordering=args.ordering,
+            padding=padding,
+            seed=args.seed,
+            effort=args.effort,
+        )
     except ValueError as error:
         if repr(args.file) in str(error):
             raise
         raise ValueError(f"Cannot use {args.file!r}. {error}") from error
-    return problem.reorder(args.ordering, seed=args.seed, effort=args.effort, progress=True)
 
 
 def _matrix_problem(args: argparse.Namespace, matrix: Any, **options: Any) -> Problem:
