@@ -1,19 +1,22 @@
-"""VQLS, HHL and QSVT with their default settings, on the same problems."""
+"""HHL and QSVT: their work on real meshes, its growth, their estimates, and small problems."""
 
-import argparse
+import resource
+import sys
+from pathlib import Path
 
 import numpy as np
 import skfem
 from scipy.sparse.linalg import spsolve
-from skfem.helpers import dot
+from skfem.helpers import dd, ddot, dot
 from skfem.models import unit_load
 
 import qiskit_phase as qp
-from benchmarks._common import print_table, timed
+from benchmarks._common import load_mesh, make_parser, print_table, timed
 from qiskit_phase import paper
-from qiskit_phase.solvers import HHL, QSVT, VQLS
+from qiskit_phase.solvers import HHL, QSVT, SolverEstimate
 
-SEEDS = 10
+HEADER = ["problem", "N", "solver", "preconditioner", "uses", "qubits", "CX", "success", "work"]
+SOLVED = [*HEADER, "error", "bound", "estimate off by", "time (s)"]
 
 
 def poisson(num_qubits):
@@ -46,51 +49,107 @@ def error(problem, result):
     return np.linalg.norm(result.solution - exact) / np.linalg.norm(exact)
 
 
-def comparison_rows(problems):
-    """Yield a row for each problem and solver."""
-    for name, problem in problems.items():
-        about = [name, len(problem.rhs), np.linalg.cond(problem.matrix.toarray())]
-        for solver in (VQLS(seed=0), HHL(), QSVT()):
-            try:
-                result, seconds = timed(lambda s=solver, p=problem: s.solve(p))
-            except MemoryError:
-                yield [*about, type(solver).__name__, "refused", *[""] * 4]
-                continue
-            used = result.resources
-            cost = used.num_qubits, used.num_cx, used.num_circuits, f"{seconds:.2f}"
-            yield [*about, type(solver).__name__, f"{error(problem, result):.1e}", *cost]
-            about = [""] * 3
+def held_left(name, folder):
+    """Return a mesh with the boundary ``left`` where x is least."""
+    mesh = load_mesh(name, folder)
+    edge = mesh.points[:, 0].min() + 1e-9
+    return qp.Mesh(mesh.points, mesh.cells, boundaries={"left": lambda x: x[0] < edge})
 
 
-def seed_rows(problems):
-    """Yield how VQLS fares over seeds on the problems of up to 5 qubits."""
-    for name, problem in problems.items():
-        if problem.encoding.num_qubits <= 5:
-            errors = np.array([error(problem, VQLS(seed=s).solve(problem)) for s in range(SEEDS)])
-            yield [name, f"{(errors <= 1e-2).sum()} of {SEEDS}", f"{errors.max():.1e}"]
+def sagging(mesh, clamped, dimension):
+    """Return an elastic body under a force along minus the last axis."""
+    force = -np.eye(dimension)[-1]
+    return qp.elasticity(mesh, young=1.0, poisson_ratio=0.3, dirichlet=clamped, body_force=force)
+
+
+def cantilever(elements):
+    """Return a beam of Hermite elements under an even load."""
+    basis = skfem.Basis(skfem.MeshLine(np.linspace(0, 1, elements + 1)), skfem.ElementLineHermite())
+    bending = skfem.BilinearForm(lambda u, v, w: ddot(dd(u), dd(v)))
+    clamped = basis.get_dofs(lambda x: x[0] == 0)
+    return qp.Problem.from_form(bending, basis, load=unit_load, dirichlet=clamped)
+
+
+def work_cases(args):
+    """Yield the meshes on which the work is judged."""
+    plate, block = held_left("plate_12", args.meshes), held_left("block_12", args.meshes)
+    yield "plate_14, all fixed", qp.poisson(load_mesh("plate_14", args.meshes)), QSVT()
+    yield "plate_12, left edge", qp.poisson(plate, dirichlet="left"), QSVT()
+    yield "block_12, left face", qp.poisson(block, dirichlet="left"), QSVT()
+    yield "plate_12, elasticity", sagging(plate, "left", 2), QSVT()
+    if args.beams is not None:
+        yield f"{args.beams.name}, elasticity", sagging(args.beams, "fixed", 3), QSVT()
+
+
+def hard_cases(args):
+    """Yield a mesh for HHL, and problems with a large condition number."""
+    plate = load_mesh("plate_12", args.meshes)
+    middle = plate.points[:, 0].mean()
+    halves = qp.poisson(plate, conductivity=lambda x: np.where(x[0] < middle, 1e6, 1.0))
+    yield "plate_12, all fixed", qp.poisson(plate), HHL()
+    yield "plate_12, contrast 1e6", halves, QSVT()
+    yield "line of 4,096 points", qp.poisson(skfem.MeshLine(np.linspace(0, 1, 4096))), QSVT()
+    yield "32 Hermite elements", cantilever(32), QSVT()
+
+
+def small_cases(args):
+    """Yield the problems on which VQLS is measured too."""
+    problems = {f"Poisson, n = {n}": poisson(n) for n in args.qubits}
+    for name, problem in (problems | {"steel": steel(), "convection": convection()}).items():
+        yield from ((name, problem, solver) for solver in (HHL(), QSVT()))
+
+
+def price_row(name, problem, solver, price):
+    """Return the cells under ``HEADER``."""
+    about = [name, len(problem.rhs), type(solver).__name__, price.preconditioner, price.uses]
+    work = f"{price.work:.1e}"
+    return [*about, price.num_qubits, f"{price.num_cx:.1e}", price.success_probability, work]
+
+
+def solved_rows(cases):
+    """Yield the figures of each solve, and the largest relative miss among its estimate's."""
+    for name, problem, solver in cases:
+        result, seconds = timed(lambda s=solver, p=problem: s.solve(p))
+        used, price = result.resources, solver.estimate(problem)
+        own = result.uses, used.num_qubits, used.num_cx, result.success_probability
+        priced = price.uses, price.num_qubits, price.num_cx, price.success_probability
+        actual = SolverEstimate(*own, result.condition_number, result.preconditioner)
+        errors = f"{error(problem, result):.1e}", f"{result.error_bound:.1e}"
+        miss = f"{np.abs(np.divide(priced, own) - 1).max():.1%}"
+        yield [*price_row(name, problem, solver, actual), *errors, miss, f"{seconds:.1f}"]
+
+
+def priced_rows(names, folder, preconditioners):
+    """Yield QSVT's estimates for plates that are fixed all round."""
+    for name in names:
+        problem = qp.poisson(load_mesh(name, folder))
+        for solver in (QSVT(preconditioner=choice) for choice in preconditioners):
+            price, seconds = timed(lambda s=solver, p=problem: s.estimate(p))
+            yield [*price_row(name, problem, solver, price), f"{seconds:.1f}"]
 
 
 def main():
     """Print the tables."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--qubits", type=int, nargs="+", default=[4, 5, 6, 8])
-    problems = {f"Poisson, n = {n}": poisson(n) for n in parser.parse_args().qubits}
-    problems |= {"steel": steel(), "convection": convection()}
-    for solver in (VQLS(), HHL(), QSVT()):
-        solver.solve([[2.0, 1.0], [0.0, 3.0]], [1.0, 1.0])  # Compiles and imports, untimed.
-    header = [
-        "problem",
-        "N",
-        "condition",
-        "solver",
-        "error",
-        "qubits",
-        "CX",
-        "circuits",
-        "time (s)",
-    ]
-    print_table(header, comparison_rows(problems))
-    print_table(["problem", "VQLS seeds within 1e-2", "worst error"], seed_rows(problems))
+    solved = {"work": work_cases, "hard": hard_cases, "small": small_cases}
+    usual = [*solved, "growth"]
+    parser = make_parser(__doc__)
+    parser.add_argument("--beams", type=Path, metavar="FILE", help="scikit-fem's beams.msh")
+    parser.add_argument("--qubits", type=int, nargs="+", default=[4, 8], help="of the small ones")
+    parser.add_argument("--tables", nargs="+", choices=[*usual, "large"], default=usual)
+    args = parser.parse_args()
+    QSVT(preconditioner="multilevel").solve(cantilever(3))  # Compiles and imports, untimed.
+    for table in args.tables:
+        if table in solved:
+            print_table(SOLVED, solved_rows(solved[table](args)))
+        elif table == "growth":
+            names = [f"plate_{n}" for n in (10, 12, 14, 16)]
+            print_table(
+                [*HEADER, "time (s)"], priced_rows(names, args.meshes, (None, "multilevel"))
+            )
+        else:
+            print_table([*HEADER, "time (s)"], priced_rows(["plate_20"], None, ["auto"]))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        print(f"\nPeak memory so far: {peak / (1e9 if sys.platform == 'darwin' else 1e6):.1f} GB")
 
 
 if __name__ == "__main__":

@@ -14,19 +14,21 @@ from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.walsh import Table
 from qiskit_phase.problem.source import is_hermitian
 
-MAX_LAID_OUT = 1 << 23
-"""Past this many entries, the gates are counted from a sample of the columns."""
+_MOST_COUNTED = 1 << 21
+"""Past this many entries no circuit can be built, and a sample of the columns gives the CX gates
+per rotation."""
 
 _SAMPLE = 1 << 17
 
 
 class _Slots(NamedTuple):
-    """The off-diagonal pattern, made symmetric; each entry's slot; and each slot's mask."""
+    """The symmetric pattern off the diagonal, each entry's slot, each slot's mask, and V's size."""
 
     rows: np.ndarray
     columns: np.ndarray
     slots: np.ndarray
     masks: np.ndarray
+    rotations: int
 
 
 class SlotEncoding:
@@ -93,26 +95,26 @@ class SlotEncoding:
     @cached_property
     def rough_cx(self) -> int:
         """About the CX gates of one use, found at the cost of sorting the entries."""
-        return 2 * self._rotations + len(self.system) * len(self._slots.masks)
+        return 2 * self._slots.rotations + len(self.system) * len(self._slots.masks)
 
     @cached_property
     def outer_cx(self) -> int:
         """The CX gates of V and of its undoing, as :func:`gate_steps.count` counts them."""
-        if self.matrix.nnz <= MAX_LAID_OUT:
+        if self.matrix.nnz <= _MOST_COUNTED:
             sides = [self.step.outer, *([self.step.undone] if self.step.undone else [])]
             return sum(gate_steps.count(side)[0] for side in sides) * 2 // len(sides)
-        _, columns, slots, _ = self._slots
+        columns, slots = self._slots.columns, self._slots.slots
         states = self.addresses[columns]
         chosen = states <= np.partition(states, _SAMPLE)[_SAMPLE]
         points = slots[chosen] << len(self.system) | states[chosen]
         sample = preparation(points, np.ones(len(points)), self.index, self.system)
         flips, rotations = gate_steps.count(sample, generic=True)
-        return 2 * self._rotations * flips // rotations
+        return 2 * self._slots.rotations * flips // rotations
 
     def num_cx(self) -> int:
         """Return the CX gates of one use."""
-        laid_out = self.is_hermitian or self.matrix.nnz > MAX_LAID_OUT
-        return self.outer_cx + gate_steps.count(self._shift if laid_out else self.step.inner)[0]
+        plain = self.is_hermitian or self.matrix.nnz > _MOST_COUNTED
+        return self.outer_cx + gate_steps.count(self._shift if plain else self.step.inner)[0]
 
     def walk_cx(self) -> int:
         """Return the CX gates of one controlled step of the walk."""
@@ -132,28 +134,18 @@ class SlotEncoding:
         def numbered(masks: np.ndarray) -> _Slots:
             numbers = np.zeros(len(counts), dtype=np.int64)
             numbers[masks] = self._reserved + np.arange(len(masks))
-            return _Slots(rows, columns, numbers[each], np.pad(masks, (self._reserved, 0)))
+            slots, masks = numbers[each], np.pad(masks, (self._reserved, 0))
+            # The pattern is symmetric, and the rows are in order already.
+            size = _tree_size(len(self.addresses), rows, slots, (len(masks) - 1).bit_length())
+            return _Slots(rows, columns, slots, masks, size)
 
-        common = numbered(ascending[np.argsort(-counts[ascending], kind="stable")])
-        return min(common, numbered(ascending), key=self._tree_size) if self._tuned else common
-
-    @cached_property
-    def _rotations(self) -> int:
-        return self._tree_size(self._slots)
-
-    def _tree_size(self, slots: _Slots) -> int:
-        """Return V's rotations: in each column, a path to slot 0 and a branch to each other."""
-        size, depth = len(self.addresses), (len(slots.masks) - 1).bit_length()
-        keys = np.concatenate([slots.columns.astype(np.int64), np.arange(size)]) << depth
-        keys[: len(slots.slots)] |= slots.slots
-        keys.sort()
-        partings = np.frexp(keys[1:] ^ keys[:-1])[1]
-        return size * depth + int((partings[partings <= depth] - 1).sum())
+        orders = [ascending[np.argsort(-counts[ascending], kind="stable")], ascending]
+        return min(map(numbered, orders[: 1 + self._tuned]), key=lambda slots: slots.rotations)
 
     @cached_property
     def _points(self) -> np.ndarray:
         """Return the states of both registers: the reserved slots of each column, and the rest."""
-        _, columns, slots, _ = self._slots
+        columns, slots = self._slots.columns, self._slots.slots
         reserved = np.arange(self._reserved)[:, None] << len(self.system) | self.addresses
         return np.concatenate(
             [reserved.ravel(), slots << len(self.system) | self.addresses[columns]]
@@ -205,3 +197,14 @@ class SlotEncoding:
             amplitudes *= np.sign(right.real)
         after = preparation(points, np.sqrt(np.abs(left)), *registers)
         return Conjugation(preparation(points, amplitudes, *registers), middle, after)
+
+
+def _tree_size(size: int, columns: np.ndarray, slots: np.ndarray, depth: int) -> int:
+    """Return V's rotations: in each column, a path to slot 0 and a branch to each other slot."""
+    keys = np.concatenate([columns, np.arange(size)])
+    keys <<= depth
+    keys[: len(slots)] |= slots
+    keys.sort(kind="stable")
+    partings = keys[1:] ^ keys[:-1]
+    counts = np.bincount(partings[partings < 1 << depth])
+    return size * depth + int(counts[1:] @ (np.frexp(np.arange(1, len(counts)))[1] - 1))

@@ -9,14 +9,17 @@ from scipy import linalg
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
-from qiskit_phase.solvers._linear_system import THRESHOLD, LinearSystem, problem_frame
-from qiskit_phase.solvers._multilevel import Frame, Krylov, conjugate_gradients, make_frame
+from qiskit_phase.solvers._linear_system import LinearSystem, problem_frame
+from qiskit_phase.solvers._multilevel import Frame, Krylov, Recipe, conjugate_gradients, make_frame
 
 _RITZ_MARGIN = 0.98
 """A Ritz value is a little above the eigenvalue that it tends to."""
 
 _GOOD_CONDITION = 60
-_CHEAP_ENTRIES = 200_000
+_POOR_CONDITION = 600
+_OTHER_RECIPES = {Recipe(is_wide=True): 1_000_000, Recipe(0.0, is_wide=True): 200_000}
+"""Each is tried up to this many entries, and past that only if the condition is still poor."""
+
 _BYTES_PER_ENTRY = 500
 
 
@@ -37,7 +40,7 @@ class Form:
 
     def __init__(self, system: LinearSystem) -> None:
         self.system, self.matrix = system, system.compact
-        self.addresses, self.num_qubits = system.problem.encoding.addresses, system.num_qubits
+        self.addresses, self.num_qubits = system.addresses, system.num_qubits
         self.load, self.least = system.load[self.addresses], system.smallest
         self.condition_number = 1 / self.least
 
@@ -59,11 +62,13 @@ class Form:
 
     def solution(self, y: np.ndarray) -> np.ndarray:
         """Return the system's solution, on its qubits, from that of this form."""
-        return self.system.problem.encoding.encode(y)
+        state = np.zeros(len(self.system.load), dtype=y.dtype)
+        state[self.system.addresses] = y
+        return state
 
     def functional(self, vector: np.ndarray) -> np.ndarray:
         """Return the vector whose product with y is that of ``vector`` with :meth:`solution`."""
-        return self.system.problem.encoding.decode(vector)
+        return vector[self.system.addresses]
 
     def round_off(self, y: np.ndarray) -> float:
         """Return about the relative error that rounding the matrix's entries causes."""
@@ -85,7 +90,7 @@ class FrameForm(Form):
     def __init__(self, system: LinearSystem, frame: Frame, probe: Krylov) -> None:
         self.system, (self._basis, self.addresses) = system, frame
         self.num_qubits = checks.qubits_for(len(self.addresses))
-        self._load = system.problem.encoding.decode(system.load)
+        self._load = system.load[system.addresses]
         self._adjoint = self._basis.conj().T.tocsr()
         self._norm = float(linalg.norm(self._adjoint @ self._load))
         self.load = self._adjoint @ self._load / self._norm
@@ -98,6 +103,7 @@ class FrameForm(Form):
         # The scaling leaves round-off beside the diagonal, which would cost gates.
         self.matrix.data[np.abs(self.matrix.data) < 1e-15] = 0
         self.matrix.eliminate_zeros()
+        self.matrix.sort_indices()
 
     @property
     def enlargement(self) -> float:
@@ -145,10 +151,7 @@ class FrameForm(Form):
 
 
 def frame_forms(system: LinearSystem) -> Iterator[FrameForm]:
-    """Yield a definite system's forms in a few hierarchies, for the solver to take the cheapest.
-
-    A large system gets only the first that is well conditioned.
-    """
+    """Yield a definite system's forms in a few hierarchies, for the solver to take the cheapest."""
     matrix, best = system.compact, np.inf
     what = f"A multilevel frame for {matrix.shape[0]:,} DoFs"
     require_memory(_BYTES_PER_ENTRY * matrix.nnz, what, "Use a coarser mesh.")
@@ -163,11 +166,15 @@ def frame_forms(system: LinearSystem) -> Iterator[FrameForm]:
             yield form
 
     yield from forms(system.spectrum.frame)
-    if matrix.nnz <= _CHEAP_ENTRIES or best > 10 * _GOOD_CONDITION:
-        yield from forms(problem_frame(system.problem, system.scales, matrix, 0.0))
-    if best > _GOOD_CONDITION * (1 if matrix.nnz <= _CHEAP_ENTRIES else 10):
-        # Nothing says what this matrix's rigid motions are. Its lowest modes look like them nearby.
+    for recipe, entries in _OTHER_RECIPES.items():
+        if matrix.nnz <= entries or best > _POOR_CONDITION:
+            yield from forms(
+                problem_frame(system.problem, system.order, system.scales, matrix, recipe)
+            )
+    if best > (_GOOD_CONDITION if matrix.nnz <= min(_OTHER_RECIPES.values()) else _POOR_CONDITION):
+        # The rigid motions may be unknown. Over a short distance, the lowest modes resemble them.
         modes, nodes = system.spectrum.lowest_modes(6), np.arange(matrix.shape[0])
-        addresses = system.problem.encoding.addresses
         for count in (2, 3, 6):
-            yield from forms(make_frame(matrix, nodes, modes[:, :count], addresses, THRESHOLD))
+            yield from forms(
+                make_frame(matrix, nodes, modes[:, :count], system.addresses, Recipe())
+            )

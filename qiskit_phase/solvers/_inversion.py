@@ -12,9 +12,10 @@ from scipy import sparse
 from qiskit_phase.circuits import gate_steps, sparse_states
 from qiskit_phase.circuits.gate_steps import Steps
 from qiskit_phase.circuits.preparation import preparation
-from qiskit_phase.circuits.slots import MAX_LAID_OUT
 from qiskit_phase.solvers._forms import Form
 from qiskit_phase.solvers._signal import Signal
+
+MAX_ENTRIES = 1 << 23
 
 MAX_WORK = 1 << 35
 """The products with an entry of the matrix that a simulation may take."""
@@ -63,8 +64,8 @@ class Inversion(ABC):
     def excess(self) -> str | None:
         """Say why the circuit is too large to simulate, if it is."""
         entries = self.encoding.matrix.nnz
-        if entries > MAX_LAID_OUT:
-            return f"a matrix of {entries:,} entries, and the limit is {MAX_LAID_OUT:,}"
+        if entries > MAX_ENTRIES:
+            return f"a matrix of {entries:,} entries, and the limit is {MAX_ENTRIES:,}"
         if self.products * entries > MAX_WORK:
             return (
                 f"{self.products:,} products with a matrix of {entries:,} entries, and the limit "

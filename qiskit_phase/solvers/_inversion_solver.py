@@ -21,7 +21,7 @@ from qiskit_phase.solvers._linear_system import LinearSystem, checked_epsilon, l
 from qiskit_phase.solvers._polynomial import odd_inverse
 from qiskit_phase.solvers._result import Outcome, SolverResources, warn_of_zero_load, zero_outcome
 from qiskit_phase.solvers._signal import Signal, choose_signal
-from qiskit_phase.solvers._simulator import run_gates
+from qiskit_phase.solvers._simulator import require_runnable, run_gates
 
 MAX_SOLVED_QUBITS = 18
 MAX_PRICED_QUBITS = 22
@@ -149,6 +149,7 @@ class InversionSolver(ABC):
             with progress_bar(inversion.products, name, self.progress) as advance:
                 amplitudes = inversion.amplitudes(advance)
         else:
+            require_runnable(inversion.num_cx, inversion.num_qubits)
             amplitudes = run_gates(inversion.circuit(), self.backend)[inversion.outputs]
         y, error = inversion.gain * amplitudes, inversion.signal.error
         promised = max(error / _ROUND_OFF_MARGIN, error + form.round_off(y))
@@ -191,7 +192,6 @@ class InversionSolver(ABC):
                     "No multilevel hierarchy preconditions this matrix. Give the problem its "
                     "coordinates, or use preconditioner=None."
                 )
-            _ = best.num_cx
         return best
 
     def _forms(self, system: LinearSystem) -> Iterator[Form]:
@@ -230,7 +230,7 @@ class InversionSolver(ABC):
             return form.least
         norm = abs(form.system.unit)
         if not 1e-14 <= float(self.min_singular_value) / norm <= 1 + 1e-9:
-            raise (ValueError if self.min_singular_value > norm else TooLargeError)(
+            raise ValueError(
                 f"min_singular_value must be at most the norm of the matrix that is inverted, "
                 f"{norm:.6g}, and at least 1e-14 of it, got {self.min_singular_value!r}."
             )

@@ -11,14 +11,12 @@ from scipy import linalg, sparse
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.encoding import Encoding
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.source import ProblemOrMatrix, load_of
-from qiskit_phase.solvers._multilevel import Frame, make_frame
+from qiskit_phase.solvers._multilevel import Frame, Recipe, make_frame
 from qiskit_phase.solvers._rigid_modes import nodes_and_modes
 from qiskit_phase.solvers._spectrum import BANDED_ROWS, Spectrum
-
-THRESHOLD = 0.06
-"""The least coupling, over the diagonal, that joins two nodes in the usual hierarchy."""
 
 _MAX_CONDITION = 1e12
 
@@ -32,7 +30,9 @@ class LinearSystem:
 
     Attributes:
         problem: The user's.
-        spectrum: That of A without its padding.
+        order: The DoFs by ascending address. Neighbours are then near each other in memory, and
+            nothing depends on how the user numbered them.
+        spectrum: That of A without its padding, in that order.
         load: b.
         scales: The diagonal scaling of each DoF.
         is_scaled: Whether the user asked for that scaling.
@@ -41,6 +41,7 @@ class LinearSystem:
     """
 
     problem: Problem
+    order: np.ndarray
     spectrum: Spectrum
     load: np.ndarray
     scales: np.ndarray
@@ -50,13 +51,18 @@ class LinearSystem:
 
     @property
     def compact(self) -> sparse.csr_array:
-        """A without its padding, in the order of the DoFs."""
+        """A without its padding, with a row for each of :attr:`addresses`."""
         return self.spectrum.matrix
+
+    @cached_property
+    def addresses(self) -> np.ndarray:
+        """Those of the DoFs, ascending."""
+        return self.problem.encoding.addresses[self.order]
 
     @property
     def relative_scales(self) -> np.ndarray:
-        """The scales over the largest."""
-        return self.scales / self.scales.max()
+        """The scale at each of :attr:`addresses`, over the largest."""
+        return self.scales[self.order] / self.scales.max()
 
     @cached_property
     def softest(self) -> float:
@@ -67,9 +73,9 @@ class LinearSystem:
     def matrix(self) -> sparse.csr_array:
         """A, padded within its own singular values."""
         padding = float(linalg.norm(self.compact.data) / np.sqrt(len(self.scales)))
-        return checks.csr(
-            replace(self.problem, matrix=self.compact, padding=padding).embedded_matrix
-        )
+        encoding = Encoding(self.addresses, num_qubits=self.num_qubits)
+        padded = replace(self.problem, matrix=self.compact, encoding=encoding, padding=padding)
+        return checks.csr(padded.embedded_matrix)
 
     @cached_property
     def smallest(self) -> float:
@@ -126,9 +132,8 @@ class LinearSystem:
             promised: The relative error of y along every singular vector, if the method bounds it.
                 It is believed only if the residual bears it out.
         """
-        encoding = self.problem.encoding
-        values = encoding.decode(y.real if self.is_real else y)
-        residual = linalg.norm(self.compact @ values - encoding.decode(self.load))
+        values = (y.real if self.is_real else y)[self.addresses]
+        residual = linalg.norm(self.compact @ values - self.load[self.addresses])
         distance = residual / self.smallest
         if residual <= promised < 1:
             distance = min(distance, promised * linalg.norm(values) / (1 - promised))
@@ -157,24 +162,33 @@ def linear_system(
     matrix.data = entries.data * (scales[entries.row] * scales[entries.col])
     largest = float(np.abs(matrix.data).max(initial=0)) or 1.0
     matrix.data /= largest
-    spectrum = Spectrum(matrix, partial(problem_frame, problem, scales))
+    order = np.argsort(problem.encoding.addresses)
+    matrix = checks.csr(matrix[order][:, order])
+    spectrum = Spectrum(matrix, partial(problem_frame, problem, order, scales, recipe=Recipe()))
     with np.errstate(over="ignore", invalid="ignore"):
         load_norm = float(linalg.norm(load * scales, check_finite=False))
         state = np.nan_to_num(load * scales / (load_norm or 1.0))
     state, unit = problem.encoding.encode(state), largest * spectrum.norm
-    system = LinearSystem(problem, spectrum, state, scales, scaling, unit, load_norm)
+    system = LinearSystem(problem, order, spectrum, state, scales, scaling, unit, load_norm)
     if len(load) <= BANDED_ROWS or not (matrix.nnz and load_norm < np.inf):
         _ = system.smallest
     return system
 
 
 def problem_frame(
-    problem: Problem, scales: np.ndarray, matrix: sparse.csr_array, threshold: float = THRESHOLD
+    problem: Problem,
+    order: np.ndarray,
+    scales: np.ndarray,
+    matrix: sparse.csr_array,
+    recipe: Recipe,
 ) -> Frame | None:
     """Return the multilevel frame of a problem's scaled matrix, with its rigid-body modes."""
     nodes, modes = nodes_and_modes(problem)
     modes = modes / (scales / scales.min())[:, None]
-    return make_frame(matrix, nodes, modes, problem.encoding.addresses, threshold)
+    # Number the nodes in the order of their addresses too.
+    _, first, nodes = np.unique(nodes[order], return_index=True, return_inverse=True)
+    nodes = np.argsort(np.argsort(first))[nodes]
+    return make_frame(matrix, nodes, modes[order], problem.encoding.addresses[order], recipe)
 
 
 def checked_epsilon(epsilon: Any) -> float:

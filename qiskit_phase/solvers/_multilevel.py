@@ -12,7 +12,25 @@ _SMALL_LEVEL = 400
 _EASY_LEVEL = 0.15
 """A small level whose least eigenvalue is above this needs no coarser one."""
 
+_WIDE_WEIGHT = 0.8
+_WIDE_LEAST = 0.22
+"""Wide levels overlap, which raises the norm. So they are scaled down, and the coarsest until its
+least eigenvalue is this, about where the fine ones put the frame's."""
+
 _MOST_STEPS = 4000
+
+
+class Recipe(NamedTuple):
+    """How a hierarchy is made.
+
+    Attributes:
+        threshold: A weaker coupling of two nodes does not put them into one aggregate.
+        is_wide: Smooth the coarse functions by two steps of Jacobi's iteration. That takes more
+            entries than functions of least energy on a narrow support, and mostly fewer uses.
+    """
+
+    threshold: float = 0.06
+    is_wide: bool = False
 
 
 class Frame(NamedTuple):
@@ -35,11 +53,11 @@ def make_frame(
     nodes: np.ndarray,
     modes: np.ndarray,
     addresses: np.ndarray,
-    threshold: float,
+    recipe: Recipe,
 ) -> Frame | None:
     """Return the frame of a Hermitian matrix, or ``None`` if a level shows that it is not definite.
 
-    Each level's functions are scaled so that its matrix has the identity as its block diagonal.
+    Each level's functions are scaled so that its block diagonal is a multiple of the identity.
 
     Args:
         matrix: K.
@@ -47,18 +65,20 @@ def make_frame(
         modes: Columns that K nearly annihilates. Every level can represent them.
         addresses: Of the DoFs. A coarse function gets one among those of its aggregate, so that
             the masks of a column have their high bits in common.
-        threshold: A weaker coupling of two nodes does not put them into one aggregate.
+        recipe: How the levels are made.
     """
     places = np.zeros(nodes.max() + 1, dtype=np.int64)
     np.maximum.at(places, nodes, addresses)
-    basis, bases, keys = sparse.eye_array(len(nodes), format="csr"), [], []
+    basis, keys = sparse.eye_array(len(nodes), format="csr"), []
+    bases: list[sparse.csr_array] = []
     while (roots := _block_roots(matrix, nodes)) is not None:
         root, inverse = roots
         matrix, basis, modes = checks.csr(inverse @ matrix @ inverse), basis @ inverse, root @ modes
-        bases.append(basis)
+        least = linalg.eigvalsh(matrix.toarray())[0] if len(nodes) <= _SMALL_LEVEL else 0
+        coarser = None if least > _EASY_LEVEL else _coarsened(matrix, nodes, modes, places, recipe)
+        weight = np.sqrt(_WIDE_LEAST / least) if least > _EASY_LEVEL else _WIDE_WEIGHT
+        bases.append(basis * weight if bases and recipe.is_wide else basis)
         keys.append(places[nodes])
-        easy = len(nodes) <= _SMALL_LEVEL and linalg.eigvalsh(matrix.toarray())[0] > _EASY_LEVEL
-        coarser = None if easy else _coarsened(matrix, nodes, modes, places, threshold)
         if coarser is None:
             order = np.argsort(np.concatenate(keys), kind="stable")
             return Frame(sparse.hstack(bases, format="csr"), np.argsort(order))
@@ -125,11 +145,21 @@ def _block_roots(matrix: sparse.csr_array, nodes: np.ndarray) -> list[sparse.csr
     return [sparse.csr_array((root[where], (rows, columns))) for root in roots]
 
 
-def _narrow(matrix: Any) -> sparse.csr_array:
+def _csr32(matrix: Any) -> sparse.csr_array:
     """Return CSR with the 32-bit indices that PyAMG needs."""
     matrix = sparse.csr_array(matrix)
     parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     return sparse.csr_array(parts, shape=matrix.shape)
+
+
+def _smoothed(matrix: sparse.csr_array, functions: sparse.csr_array) -> sparse.csr_array:
+    """Apply the two steps of Jacobi's iteration that bound the functions' energy best."""
+    probe = np.random.default_rng(0).normal(size=matrix.shape[0])
+    for _ in range(30):
+        probe = matrix @ (probe / linalg.norm(probe))
+    for root in linalg.norm(probe) * np.sin(np.pi * np.array([1, 2]) / 5) ** 2:
+        functions = functions - matrix @ functions / root
+    return functions
 
 
 def _coarsened(
@@ -137,38 +167,42 @@ def _coarsened(
     nodes: np.ndarray,
     modes: np.ndarray,
     places: np.ndarray,
-    threshold: float,
+    recipe: Recipe,
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray, np.ndarray] | None:
     """Return the prolongation from the next level, and that level's nodes, modes and places."""
     # These parts of PyAMG, unlike its whole solvers, draw no random numbers.
     from pyamg import aggregation, strength
 
     members = _membership(nodes)
-    couplings = _narrow((members.T @ abs(matrix).power(2) @ members).sqrt())
-    for least in (threshold, 0.0):
-        strong = _narrow(strength.symmetric_strength_of_connection(couplings, least))
+    couplings = _csr32((members.T @ abs(matrix).power(2) @ members).sqrt())
+    for least in (recipe.threshold, 0.0):
+        strong = _csr32(strength.symmetric_strength_of_connection(couplings, least))
         if strong.nnz > len(places):
             break
     else:
         return None
     aggregates = aggregation.standard_aggregation(strong)[0]
     width, modes = modes.shape[1], np.ascontiguousarray(modes, dtype=matrix.dtype)
-    tentative, modes = aggregation.fit_candidates(_narrow(members @ aggregates), modes)
-    prolongation = aggregation.energy_prolongation_smoother(
-        matrix.tobsr((1, 1)),
-        tentative.tobsr((1, width)),
-        _narrow(members @ strong @ members.T),
-        modes,
-        None,
-        (False, {}),
-        maxiter=_SMOOTHING_STEPS,
-    )
+    tentative, modes = aggregation.fit_candidates(_csr32(members @ aggregates), modes)
+    if recipe.is_wide:
+        prolongation = _smoothed(matrix, _csr32(tentative))
+    else:
+        pattern, blocks = _csr32(members @ strong @ members.T), tentative.tobsr((1, width))
+        prolongation = aggregation.energy_prolongation_smoother(
+            matrix.tobsr((1, 1)),
+            blocks,
+            pattern,
+            modes,
+            None,
+            (False, {}),
+            maxiter=_SMOOTHING_STEPS,
+        )
     # An aggregate may have fewer DoFs than there are modes.
-    kept = np.flatnonzero(abs(_narrow(tentative)).sum(axis=0))
+    kept = np.flatnonzero(abs(_csr32(tentative)).sum(axis=0))
     used, coarse_nodes = np.unique(kept // width, return_inverse=True)
     if not 0 < len(used) < len(places):
         return None
     fine, coarse = aggregates.tocoo().coords
     counts = np.bincount(coarse)
     medians = places[fine][np.lexsort((places[fine], coarse))][np.cumsum(counts) - counts // 2 - 1]
-    return _narrow(prolongation)[:, kept], coarse_nodes, modes[kept], medians[used]
+    return _csr32(prolongation)[:, kept], coarse_nodes, modes[kept], medians[used]

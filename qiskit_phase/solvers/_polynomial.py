@@ -49,7 +49,7 @@ class Inverse(ABC):
     def peak(self, degree: int) -> float:
         """Return the polynomial's largest size, which it has near 0. The amplitude is over it."""
         x = np.linspace(max(self.low, -3 * self.least), min(self.high, 2 * self.least), 1000)
-        x = x[np.abs(x) > 1e-6 * self.least]
+        x[np.abs(x) < 1e-6 * self.least] = 1e-6 * self.least
         return float(np.abs((1 - self._residual(x, degree)) / x).max())
 
     def cost(self, error: float) -> float:

@@ -46,13 +46,14 @@ def choose_signal(form: Form, least: float, error: float, hermitian: bool) -> Si
         width += 1
 
     discs = Discs(matrix)
-    interval = discs.about_zero()
+    interval = discs.highest() if form.system.is_definite else discs.about_zero()
     polynomial: Inverse = odd_inverse(interval.radius, least)
     if form.system.is_definite:
-        # A frame's diagonal is constant, so that the same weights are best for both ends.
         edge = interval
+        # A frame's diagonal is nearly constant, so that the same weights suit either polynomial.
         if form.preconditioner is None:
-            edge = discs.sharpened(discs.highest(), form.system.spectrum)
+            interval, edge = discs.about_zero(), discs.sharpened(edge, form.system.spectrum)
+            polynomial = odd_inverse(interval.radius, least)
         steep = edge_inverse(edge.low, edge.high, least, error)
         cheaper = _EDGE_OVERHEAD * steep.cost(error) < polynomial.cost(error)
         if cheaper and steep.degree(error) <= polynomial.degree(error):

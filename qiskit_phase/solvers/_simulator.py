@@ -19,6 +19,9 @@ from qiskit_phase.circuits.walsh import walsh_transform
 MAX_GATE_WORK = 1 << 36
 """Gates times amplitudes, when every gate is simulated."""
 
+_MOST_GATES = 4 * gate_steps.MAX_ROTATIONS
+_REMEDY = "Use the shortcuts (and no backend), a larger epsilon or a smaller problem."
+
 
 class Subcircuit(Gate):
     """A circuit as a gate. Unlike ``to_gate``'s, its copies share one definition."""
@@ -56,17 +59,20 @@ def require_unrollable(circuit: QuantumCircuit, remedy: str) -> int:
     return gates.total()
 
 
+def require_runnable(gates: int, num_qubits: int) -> None:
+    """Refuse to simulate a circuit gate by gate, if at least this many gates are too many."""
+    if gates > _MOST_GATES or gates << num_qubits > MAX_GATE_WORK:
+        raise TooLargeError(
+            f"The circuit is too large to simulate gate by gate: it has {gates:,} gates or more on "
+            f"{num_qubits} qubits, and the limits are {_MOST_GATES:,} gates and "
+            f"{MAX_GATE_WORK:.1e} for gates times amplitudes. {_REMEDY}"
+        )
+    require_memory(48 << num_qubits, "The circuit's state", _REMEDY)
+
+
 def run_gates(circuit: QuantumCircuit, backend: BackendV2 | None) -> np.ndarray:
     """Return the final state from every gate in turn, by Qiskit's ``Statevector`` or by Aer."""
-    remedy = "Use the shortcuts (and no backend), a larger epsilon or a smaller problem."
-    gates = require_unrollable(circuit, remedy)
-    if gates << circuit.num_qubits > MAX_GATE_WORK:
-        raise TooLargeError(
-            f"The circuit is too large to simulate gate by gate: it has {gates:,} gates on "
-            f"{circuit.num_qubits} qubits, and the limit on gates times amplitudes is "
-            f"{MAX_GATE_WORK:.1e}. {remedy}"
-        )
-    require_memory(48 << circuit.num_qubits, "The circuit's state", remedy)
+    require_runnable(require_unrollable(circuit, _REMEDY), circuit.num_qubits)
     flat = gate_steps.unrolled(circuit)
     if backend is None:
         return Statevector(flat).data

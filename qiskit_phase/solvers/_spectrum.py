@@ -19,6 +19,13 @@ BANDED_ROWS = 1024
 _WIDEST_FRONT = 1500
 """A factorisation takes about the cube of its front's width. Past this, multigrid is faster."""
 
+_SYMMETRIC = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0,
+    "relax": 1,
+    "options": {"SymmetricMode": True},
+}
+
 Solve = Callable[[np.ndarray], np.ndarray]
 
 
@@ -111,7 +118,7 @@ class Spectrum:
                 return partial(_iterated, matrix, self.frame.basis)
             if matrix is not self.matrix:
                 return None
-        factors = self._factorised(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        factors = self._factorised(matrix, **_SYMMETRIC)
         if factors is None or (factors.perm_r != factors.perm_c).any():
             return None
         # With no exchange of rows, the pivots have the signs of the eigenvalues.
@@ -134,11 +141,11 @@ class Spectrum:
     def _factors(self) -> Any:
         return self._factorised(self.matrix)
 
-    def _factorised(self, matrix: sparse.csr_array, *arguments: Any, **options: Any) -> Any:
+    def _factorised(self, matrix: sparse.csr_array, **options: Any) -> Any:
         what = f"Finding the smallest singular value of {matrix.shape[0]:,} DoFs"
         require_memory(int(1000 * self.front**2) + 100 * matrix.nnz, what, "Use a coarser mesh.")
         try:
-            return splu(matrix.tocsc(), *arguments, **options)
+            return splu(matrix.tocsc(), **options)
         except RuntimeError:  # An exactly zero pivot.
             return None
 

@@ -35,7 +35,7 @@ class Discs:
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self._diagonal = matrix.diagonal().real
-        self._sizes = abs(matrix - sparse.diags_array(matrix.diagonal())).tocsr()
+        self._sizes = abs(matrix) - sparse.diags_array(np.abs(self._diagonal))
 
     def interval(self, weights: np.ndarray) -> Interval:
         """Return the interval for these weights."""

@@ -6,10 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qpy
+from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator
+from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer import AerSimulator
-from scipy import sparse
+from qiskit_aer.primitives import SamplerV2
 
 from qiskit_phase.solvers import HHL, QSVT, ConvergenceWarning
 from qiskit_phase.solvers._simulator import FusedCircuit
@@ -74,15 +76,15 @@ def test_the_users_bound_sets_the_circuit(make, problems, error):
 
 
 @both
-def test_too_much_work_is_refused(make, problems):
+def test_too_much_work_is_refused(make, problems, monkeypatch):
     with pytest.raises(ValueError, match=r"too large to simulate.*condition number of 1e\+09"):
         make().solve(np.diag([1, -1e-9]), [1, 1])
-    offsets = range(-40, 41)
-    wide = sparse.diags_array([1e-9] * len(offsets), offsets=offsets, shape=(9000, 9000))
+    monkeypatch.setattr("qiskit_phase.solvers._inversion.MAX_WORK", 500)
     with pytest.raises(ValueError, match="products times entries"):
-        make().solve(wide + sparse.diags_array(np.append(-1.2e-4, np.ones(8999))), np.ones(9000))
+        make().solve(problems("poisson 5"))
+    monkeypatch.undo()
     with pytest.raises(ValueError, match="Use the shortcuts"):
-        make(shortcuts=False).solve(np.diag([1, -1e-4, 0.3, 0.7, 0.9, 0.2]), np.ones(6))
+        make(shortcuts=False).solve(np.diag([-1e-4, *np.linspace(0.2, 1, 60)]), np.ones(61))
 
 
 def test_parameters_follow_epsilon(problems):
@@ -115,3 +117,86 @@ def test_fusion_is_exact_for_any_order_of_gates(seed):
         first = {"h": [], "cx": [int(target + rng.integers(1, 3)) % 3]}.get(name, [rng.normal()])
         getattr(circuit, name)(*first, target)
     np.testing.assert_allclose(FusedCircuit(circuit)(np.eye(8)), Operator(circuit).data, atol=1e-12)
+
+
+@both
+@pytest.mark.parametrize("bound", [1e-320, 1e-200, 1e-13, 1e300, 10**400])
+def test_an_extreme_bound_is_refused(make, bound):
+    for matrix in (np.diag([1.0, 2.0]), np.diag([1.0, -2.0])):
+        with pytest.raises(ValueError, match="min_singular_value"):
+            make(min_singular_value=bound).solve(matrix, [1, 1])
+
+
+@both
+def test_no_remedy_suggests_what_is_on(make):
+    matrix = np.array([[1, 1 - 1e-11], [1 - 1e-11, 1]]) @ np.diag([1, -1])
+    for scaling in (False, True):
+        with pytest.raises(ValueError, match="too large") as caught:
+            make(scaling=scaling).solve(matrix, [1, 0])
+        assert ("scaling=True" in str(caught.value)) != scaling
+        assert "preconditioner" not in str(caught.value)
+        assert "min_singular_value" not in str(caught.value)
+    with pytest.raises(ValueError, match="preconditioner='auto'"):
+        make(preconditioner=None).solve(np.diag([1, 1e-11]), [1, 1])
+
+
+@both
+def test_an_outcome_that_was_never_seen_leaves_an_error_bar(make):
+    result = make().solve([[2.0]], [1.0])
+    for seed in range(20):
+        found = result.measure(shots=3, seed=seed)
+        assert abs(found.value - 0.5) < 4 * found.standard_error
+
+
+@both
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["qiskit", "aer", "runtime"])
+def test_measure_runs_on_every_sampler(make, kind):
+    result = make(epsilon=0.3).solve(np.diag([2.0, 1.9]), [1.0, 2.0])
+    options = {"sampler": StatevectorSampler(seed=0) if kind == "qiskit" else SamplerV2(seed=0)}
+    if kind == "runtime":
+        runtime = pytest.importorskip("qiskit_ibm_runtime")
+        backend = GenericBackendV2(result.resources.num_qubits + 1, noise_info=False, seed=0)
+        options["sampler"] = runtime.SamplerV2(backend, {"simulator": {"seed_simulator": 0}})
+        options["pass_manager"] = generate_preset_pass_manager(1, backend, seed_transpiler=0)
+    found, exact = result.measure(shots=4000, **options), result.solution @ [1, 2]
+    assert found.shots == 4000
+    assert abs(found.value - exact) < 4 * found.standard_error < exact / 4
+
+
+@both
+@pytest.mark.filterwarnings("ignore")
+def test_measure_runs_on_a_fake_device_of_runtime(make):
+    runtime = pytest.importorskip("qiskit_ibm_runtime")
+    backend = pytest.importorskip("qiskit_ibm_runtime.fake_provider").FakeJakartaV2()
+    result = make(epsilon=0.5).solve([[2.0]], [1.0])
+    manager = generate_preset_pass_manager(1, backend, seed_transpiler=0)
+    found = result.measure(sampler=runtime.SamplerV2(backend), pass_manager=manager, shots=200)
+    assert found.shots == 200
+    assert 0 < found.standard_error < 0.2
+
+
+@both
+def test_the_seed_of_measure_repeats_it_and_is_not_for_a_sampler(make):
+    result = make(epsilon=0.3).solve(np.diag([2.0, 1.5]), [1.0, 2.0])
+    assert result.measure(seed=1) == result.measure(seed=1) != result.measure(seed=2)
+    with pytest.warns(UserWarning, match="seed has no effect"):
+        result.measure(sampler=SamplerV2(), seed=1, shots=10)
+
+
+@both
+def test_without_shortcuts_every_gate_is_run(make, monkeypatch):
+    monkeypatch.setattr("qiskit_phase.circuits.sparse_states.block", None)
+    assert make(epsilon=0.3, shortcuts=False).solve([[2.0]], [1.0]).converged
+
+
+@both
+@pytest.mark.parametrize("progress", [False, True])
+def test_progress_shows_the_set_up_and_the_simulation(make, progress, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr("qiskit_phase._support.progress.DELAY", 0)
+    make(progress=progress).solve([[2.0]], [1.0])
+    for label in (f"{make.__name__} set-up:", f"{make.__name__}:"):
+        assert (label in screen.getvalue()) == progress
