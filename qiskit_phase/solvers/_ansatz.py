@@ -158,11 +158,15 @@ class CircuitAnsatz:
 Ansatz = TreeAnsatz | CircuitAnsatz
 
 
-def chosen_ansatz(num_qubits: int, circuit: Any, depth: int | None) -> CircuitAnsatz | None:
+def chosen_ansatz(tree: TreeAnsatz, circuit: Any, depth: int | None) -> Ansatz | None:
     """Return the ansatz that the options ``ansatz`` and ``depth`` ask for, if either is given."""
     if (depth := checked_depth(circuit, depth)) is not None:
-        return layered_ansatz(num_qubits, depth)
-    return None if circuit is None else CircuitAnsatz(_unrolled(circuit, num_qubits))
+        return layered_ansatz(tree.num_qubits, depth)
+    if isinstance(circuit, str):
+        if circuit != "tree":
+            raise ValueError(f"ansatz must be a QuantumCircuit or 'tree', got {circuit!r}.")
+        return tree
+    return None if circuit is None else CircuitAnsatz(_unrolled(circuit, tree.num_qubits))
 
 
 def checked_depth(circuit: Any, depth: int | None) -> int | None:

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +29,7 @@ from qiskit_phase.solvers._result import (
     make_result,
     zero_outcome,
 )
+from qiskit_phase.solvers._translation import Translation
 from qiskit_phase.solvers._vqls_readout import StateReadout
 from qiskit_phase.solvers._vqls_search import BAR_STEPS, Search
 
@@ -40,21 +43,27 @@ class VQLSResult(SolverResult):
     """A :class:`SolverResult` of VQLS.
 
     Attributes:
-        parameters: The ansatz's parameters for the solution.
         cost_name: ``"energy"``, ``"global"`` or ``"local"``.
         cost_history: The cost at each evaluation, in order. The energy is negative, and the other
             costs fall to 0.
     """
 
-    parameters: np.ndarray
     cost_name: str
     cost_history: np.ndarray
+    _parameters: np.ndarray
     _ansatz: Ansatz | None
+    _translation: Translation | None = None
+
+    @cached_property
+    def parameters(self) -> np.ndarray:
+        """The values with which :attr:`ansatz` prepares the state of :attr:`circuit`."""
+        return self._translation(self._parameters) if self._translation else self._parameters
 
     @property
     def ansatz(self) -> QuantumCircuit:
         """The circuit that :attr:`parameters` are for, with its parameters unbound."""
-        return self.circuit if self._ansatz is None else self._ansatz.circuit
+        ansatz = self._translation.layers if self._translation else self._ansatz
+        return self.circuit if ansatz is None else ansatz.circuit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +92,8 @@ class VQLS:
         cost: ``"auto"`` is the energy if the matrix is definite, and otherwise the global cost.
         ansatz: The default reaches every real state. It is a tree of RY and CX gates with one
             parameter per amplitude. With an optimizer or with shot noise, up to 10 qubits, it is
-            ``real_amplitudes`` with about two.
+            ``real_amplitudes`` with about two. Up to 10 qubits, the default's parameters are always
+            reported for ``real_amplitudes``; ``"tree"`` asks for the tree and its own parameters.
         depth: Use a shallow ansatz in its place: ``real_amplitudes`` with this many repetitions.
         initial_point: For the ansatz, or for either default one. By default it is random, and the
             default search of a small problem may start up to three times.
@@ -106,7 +116,7 @@ class VQLS:
 
     epsilon: float = 1e-2
     cost: CostName = "auto"
-    ansatz: QuantumCircuit | None = None
+    ansatz: QuantumCircuit | Literal["tree"] | None = None
     depth: int | None = None
     initial_point: ArrayLike | None = None
     optimizer: Optimizer | Minimizer | None = None
@@ -146,7 +156,7 @@ class VQLS:
         else:
             none, remedy = np.empty(0), ""
             outcome = zero_outcome(
-                system, parameters=none, cost_name=self.cost, cost_history=none, _ansatz=None
+                system, _parameters=none, cost_name=self.cost, cost_history=none, _ansatz=None
             )
         return make_result(VQLSResult, system, outcome, self.epsilon, remedy)
 
@@ -156,7 +166,7 @@ class VQLS:
     def _start(self, cost: Cost, rng: np.random.Generator) -> tuple[Ansatz, np.ndarray]:
         """Return the ansatz, and the point at which the search starts."""
         tree = cost.tree
-        chosen = chosen_ansatz(tree.num_qubits, self.ansatz, self.depth)
+        chosen = chosen_ansatz(tree, self.ansatz, self.depth)
         # The tree wins where the default optimizer can move its amplitudes by exact gradients.
         suits_tree = self.optimizer is None and not self._primitive().may_be_noisy
         is_large = cost.system.num_qubits > SMALL_QUBITS
@@ -169,6 +179,15 @@ class VQLS:
         """Return what the search found, and what to try if that falls short."""
         rng, cost = np.random.default_rng(self.seed), make_cost(system, self.cost)
         ansatz, start = self._start(cost, rng)
+        is_small = system.num_qubits <= SMALL_QUBITS
+        # Programs bind the parameters of a default solve to the default ansatz of vqls_inputs.
+        is_hidden = ansatz is cost.tree and self.ansatz is None and self.initial_point is None
+        translation = Translation(cost.tree) if is_hidden and is_small else None
+
+        def report(count: int, point: np.ndarray, value: float) -> None:
+            if self.callback is not None:
+                self.callback(count, translation(point) if translation else point, value)
+
         with progress_bar(BAR_STEPS, "VQLS", self.progress) as advance:
             search = Search(
                 cost,
@@ -176,11 +195,11 @@ class VQLS:
                 advance,
                 primitive=self._primitive(),
                 optimizer=self.optimizer,
-                callback=self.callback,
+                callback=report,
                 epsilon=self.epsilon,
             )
             best = search.run(start, _EXACT_ITERATIONS)
-            is_cheap = search.is_default and system.num_qubits <= SMALL_QUBITS
+            is_cheap = search.is_default and is_small
             for _ in range(_STARTS - 1 if is_cheap and self.initial_point is None else 0):
                 if system.error_bound(cost.solution(ansatz.state(best))) > self.epsilon:
                     other = search.run(ansatz.starting_point(rng), _EXACT_ITERATIONS)
@@ -195,7 +214,8 @@ class VQLS:
         )
         y, history = cost.solution(state), np.array(search.history)
         details = {
-            "parameters": best,
+            "_parameters": best,
+            "_translation": translation,
             "cost_name": cost.name,
             "cost_history": history,
             "_ansatz": ansatz,
@@ -210,7 +230,7 @@ class VQLS:
             "more shots": self.sampler is not None,
             "a smaller precision in the estimator": self.sampler is None and is_noisy,
             "more iterations in the optimizer": self.optimizer is not None,
-            "a deeper ansatz": self.ansatz is not None,
+            "a deeper ansatz": isinstance(self.ansatz, QuantumCircuit),
             "a greater depth": self.depth is not None,
             "cost='energy'": cost.name != "energy" and cost.system.is_definite,
             "scaling=True": not self.scaling,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +86,7 @@ def vqls_inputs(
     rhs: ArrayLike | None = None,
     *,
     cost: CostName = "auto",
-    ansatz: QuantumCircuit | None = None,
+    ansatz: QuantumCircuit | Literal["tree"] | None = None,
     depth: int | None = None,
     scaling: bool = False,
     seed: int | None = None,
@@ -109,7 +110,7 @@ def vqls_inputs(
     rng = np.random.default_rng(seed)
     objective = make_cost(linear_system(problem, rhs, scaling, max_qubits=None), cost)
     num_qubits = objective.tree.num_qubits
-    simulator = chosen = chosen_ansatz(num_qubits, ansatz, depth)
+    simulator = chosen = chosen_ansatz(objective.tree, ansatz, depth)
     if simulator is None:
         is_small = objective.system.num_qubits <= SMALL_QUBITS
         simulator = full_layers(num_qubits) if is_small else layered_ansatz(num_qubits, _SHALLOW)

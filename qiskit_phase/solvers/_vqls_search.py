@@ -37,7 +37,7 @@ class Search:
         *,
         primitive: Primitive,
         optimizer: Optimizer | Minimizer | None,
-        callback: Callable[[int, np.ndarray, float], object] | None,
+        callback: Callable[[int, np.ndarray, float], object],
         epsilon: float,
     ) -> None:
         self._cost, self._ansatz = cost, ansatz
@@ -79,8 +79,7 @@ class Search:
             value, self._slopes = self._cost.value(*values)
             self.error = float(np.linalg.norm(self._slopes * errors))
         self.history.append(value)
-        if self._callback is not None:
-            self._callback(len(self.history), self._point.copy(), value)
+        self._callback(len(self.history), self._point.copy(), value)
         # No optimizer says how far it has to go. The error does, where the state is at hand.
         done = len(self.history) / (len(self.history) + _TYPICAL_EVALUATIONS)
         if self.is_default:

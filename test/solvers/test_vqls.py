@@ -442,3 +442,25 @@ def test_bad_inputs(problems):
             vqls_inputs(problems(name), cost="energy")
     with pytest.raises(ValueError, match="load is zero"):
         vqls_inputs(np.eye(2), [0, 0])
+
+
+@pytest.mark.parametrize("name", ["poisson 2", "poisson 3", "poisson 5", "damped"])
+def test_default_parameters_are_for_the_default_ansatz_of_vqls_inputs(problems, name):
+    problem, calls = problems(name), []
+    result, inputs = VQLS(seed=0).solve(problem), vqls_inputs(problem)
+    state = Statevector(inputs.ansatz.assign_parameters(result.parameters))
+    np.testing.assert_allclose(state.data, Statevector(result.circuit).data, atol=1e-9)
+    VQLS(seed=0, callback=lambda *call: calls.append(call)).solve(problem)
+    for _, point, cost in calls:
+        assert len(point) == inputs.ansatz.num_parameters
+        assert inputs.cost(point) == pytest.approx(cost, abs=1e-8)
+
+
+def test_the_tree_by_name_has_its_own_parameters(problems):
+    problem = problems("poisson 4")
+    result = VQLS(ansatz="tree", seed=0).solve(problem)
+    assert vqls_inputs(problem, ansatz="tree").ansatz.assign_parameters(result.parameters) == (
+        result.circuit
+    )
+    with pytest.raises(ValueError, match="or 'tree'"):
+        VQLS(ansatz="Tree").solve(problem)
