@@ -1,7 +1,9 @@
 """Time evolution, as a product of the exact exponentials of the blocks."""
 
 import numbers
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Hashable, Iterable
 from itertools import groupby
 
 import numpy as np
@@ -13,6 +15,9 @@ from qiskit_phase.circuits._blocks import Block, hermitian_blocks
 from qiskit_phase.circuits._paulis import OperatorLike, phases
 from qiskit_phase.circuits.gate_steps import Conjugation, Hadamard, Multiplexor, Step
 from qiskit_phase.circuits.walsh import Table
+
+_LARGEST = sys.float_info.max
+_MOST_RADIANS = 1e13
 
 
 def evolution_circuit(
@@ -49,7 +54,7 @@ def evolution_circuit(
     >>> np.allclose(Operator(circuit).data, expm(-0.5j * matrix), atol=1e-4)
     True
     """
-    if not isinstance(time, numbers.Real) or not np.isfinite(float(time)):
+    if not (isinstance(time, numbers.Real) and -_LARGEST < time < _LARGEST):
         raise ValueError(f"time must be a finite real number, got {time!r}.")
     steps = checks.integer(steps, "steps", 1)
     if checks.integer(order, "order", 1) > 2:
@@ -57,8 +62,15 @@ def evolution_circuit(
     num_qubits, blocks = hermitian_blocks(operator, "Time evolution")
     if masks is not None:
         blocks = _chosen(blocks, masks)
-    if not np.isfinite(2 * float(time) * max(float(np.abs(b.entries).max()) for b in blocks)):
+    radians = 2 * abs(float(time)) * max(float(np.abs(block.entries).max()) for block in blocks)
+    if not np.isfinite(radians):
         raise ValueError(f"The operator times the time {time!r} overflows a float. Scale it down.")
+    if radians > _MOST_RADIANS:
+        warnings.warn(
+            f"The evolution turns by {radians:.1g} radians, so round-off leaves its angles few "
+            "digits or none. Check the units of the time and the operator.",
+            stacklevel=2,
+        )
 
     # Neighbouring factors of one block merge, so one block needs no repetition at all.
     steps = steps if len(blocks) > 1 else 1
@@ -87,10 +99,16 @@ def evolution_circuit(
 
 
 def _chosen(blocks: Iterable[Block], masks: Iterable[int]) -> list[Block]:
-    by_mask, wanted = {block.mask: block for block in blocks}, list(masks)
-    if not wanted or any(mask not in by_mask for mask in wanted):
+    by_mask, wanted = (
+        {block.mask: block for block in blocks},
+        list(masks) if isinstance(masks, Iterable) else [],
+    )
+    if not wanted or not all(isinstance(mask, Hashable) and mask in by_mask for mask in wanted):
         known = checks.listing(list(by_mask)[:20]) + (", ..." if len(by_mask) > 20 else "")
-        raise ValueError(f"masks must be some of the operator's masks ({known}), got {wanted!r}.")
+        raise ValueError(
+            f"masks must be some of the operator's masks ({known}), in a list, "
+            f"got {wanted or masks!r}."
+        )
     return [by_mask[mask] for mask in wanted]
 
 

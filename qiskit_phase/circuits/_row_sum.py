@@ -4,6 +4,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase.circuits._block_encoding import BlockEncoding, checked_alpha
+from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.circuits.slots import SlotEncoding
 from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix
 
@@ -41,6 +42,6 @@ def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
     matrix = embedded_matrix(problem)
     with np.errstate(over="ignore"):
         alpha = checked_alpha(max(abs(matrix).sum(axis=axis).max() for axis in (0, 1)))
-    matrix.data /= alpha
+    matrix.data = divided(matrix.data, alpha)
     size = matrix.shape[0]
     return SlotEncoding(matrix, np.arange(size), size.bit_length() - 1).finished(alpha)

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from qiskit_phase._support import checks
 from qiskit_phase.circuits import gate_steps
-from qiskit_phase.circuits.preparation import preparation
+from qiskit_phase.circuits.preparation import divided, preparation
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.source import load_of
 
@@ -59,7 +59,9 @@ def load_state(load: Problem | ArrayLike) -> LoadState:
     gate_steps.require_size(len(used), what, remedy)
     # SciPy's norm scales first, so that it neither overflows nor underflows.
     norm = float(linalg.norm(values))
-    steps = preparation(addresses[used], values[used] / norm, range(num_qubits))
+    if norm == np.inf:
+        raise ValueError("The load's norm overflows a float. Scale the load down.")
+    steps = preparation(addresses[used], divided(values[used], norm), range(num_qubits))
     gate_steps.require_buildable(steps, what, remedy)
     circuit = QuantumCircuit(QuantumRegister(num_qubits, "system"), name="load")
     return LoadState(gate_steps.append(circuit, steps), norm)

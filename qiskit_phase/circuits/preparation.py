@@ -8,6 +8,15 @@ from qiskit_phase.circuits.gate_steps import Diagonal, Multiplexor, Step
 from qiskit_phase.circuits.walsh import Table
 
 
+def divided(values: np.ndarray, size: float) -> np.ndarray:
+    """Return ``values / size``. NumPy's complex division overflows if the size is subnormal."""
+    return (
+        values.real / size + 1j * (values.imag / size)
+        if values.dtype.kind == "c"
+        else values / size
+    )
+
+
 def preparation(
     points: np.ndarray,
     amplitudes: np.ndarray,

@@ -106,7 +106,7 @@ class SlotEncoding:
         columns, slots = self._slots.columns, self._slots.slots
         states = self.addresses[columns]
         chosen = states <= np.partition(states, _SAMPLE)[_SAMPLE]
-        points = slots[chosen] << len(self.system) | states[chosen]
+        points = slots[chosen].astype(np.int64) << len(self.system) | states[chosen]
         sample = preparation(points, np.ones(len(points)), self.index, self.system)
         flips, rotations = gate_steps.count(sample, generic=True)
         return 2 * self._slots.rotations * flips // rotations
@@ -127,12 +127,13 @@ class SlotEncoding:
         pattern = self.matrix if self.is_hermitian else abs(self.matrix) + abs(self.matrix.T)
         rows, columns = sparse.coo_array(pattern).coords
         rows, columns = rows[rows != columns], columns[rows != columns]
-        each = self.addresses[rows] ^ self.addresses[columns]
+        addresses = self.addresses.astype(np.int32)
+        each = addresses[rows] ^ addresses[columns]
         counts = np.bincount(each)
         ascending = np.flatnonzero(counts)
 
         def numbered(masks: np.ndarray) -> _Slots:
-            numbers = np.zeros(len(counts), dtype=np.int64)
+            numbers = np.zeros(len(counts), dtype=np.int32)
             numbers[masks] = self._reserved + np.arange(len(masks))
             slots, masks = numbers[each], np.pad(masks, (self._reserved, 0))
             # The pattern is symmetric, and the rows are in order already.
@@ -145,7 +146,7 @@ class SlotEncoding:
     @cached_property
     def _points(self) -> np.ndarray:
         """Return the states of both registers: the reserved slots of each column, and the rest."""
-        columns, slots = self._slots.columns, self._slots.slots
+        columns, slots = self._slots.columns, self._slots.slots.astype(np.int64)
         reserved = np.arange(self._reserved)[:, None] << len(self.system) | self.addresses
         return np.concatenate(
             [reserved.ravel(), slots << len(self.system) | self.addresses[columns]]

@@ -20,7 +20,7 @@ _POOR_CONDITION = 600
 _OTHER_RECIPES = {Recipe(is_wide=True): 1_000_000, Recipe(0.0, is_wide=True): 200_000}
 """Each is tried up to this many entries, and past that only if the condition is still poor."""
 
-_BYTES_PER_ENTRY = 500
+_BYTES_PER_ENTRY = 700
 
 
 class Form:
@@ -91,15 +91,16 @@ class FrameForm(Form):
         self.system, (self._basis, self.addresses) = system, frame
         self.num_qubits = checks.qubits_for(len(self.addresses))
         self._load = system.load[system.addresses]
-        self._adjoint = self._basis.conj().T.tocsr()
+        self._adjoint = self._basis.conj(copy=False).T
         self._norm = float(linalg.norm(self._adjoint @ self._load))
         self.load = self._adjoint @ self._load / self._norm
         self.least, self.condition_number = (
             _RITZ_MARGIN * probe.lowest,
             probe.highest / probe.lowest,
         )
-        product = self._adjoint @ (system.compact @ self._basis)
-        self.matrix = (product + product.conj().T).tocsr() / 2
+        product = self._adjoint.tocsr() @ (system.compact @ self._basis)
+        self.matrix = (product + product.conj(copy=False).T).tocsr()
+        self.matrix.data /= 2
         # The scaling leaves round-off beside the diagonal, which would cost gates.
         self.matrix.data[np.abs(self.matrix.data) < 1e-15] = 0
         self.matrix.eliminate_zeros()

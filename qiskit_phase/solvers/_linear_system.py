@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.encoding import Encoding
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.source import ProblemOrMatrix, load_of
@@ -159,16 +160,19 @@ def linear_system(
     scales = _equilibration(matrix) if scaling else np.ones(len(load))
     entries = matrix.tocoo()
     # The product of the scales comes first, so that a Hermitian matrix stays exactly so.
-    matrix.data = entries.data * (scales[entries.row] * scales[entries.col])
-    largest = float(np.abs(matrix.data).max(initial=0)) or 1.0
-    matrix.data /= largest
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix.data = entries.data * (scales[entries.row] * scales[entries.col])
+        largest = float(np.abs(matrix.data).max(initial=0)) or 1.0
+    _require_finite(largest)
+    matrix.data = divided(matrix.data, largest)
     order = np.argsort(problem.encoding.addresses)
     matrix = checks.csr(matrix[order][:, order])
     spectrum = Spectrum(matrix, partial(problem_frame, problem, order, scales, recipe=Recipe()))
     with np.errstate(over="ignore", invalid="ignore"):
         load_norm = float(linalg.norm(load * scales, check_finite=False))
-        state = np.nan_to_num(load * scales / (load_norm or 1.0))
+        state = np.nan_to_num(divided(load * scales, load_norm or 1.0))
     state, unit = problem.encoding.encode(state), largest * spectrum.norm
+    _require_finite(unit)
     system = LinearSystem(problem, order, spectrum, state, scales, scaling, unit, load_norm)
     if len(load) <= BANDED_ROWS or not (matrix.nnz and load_norm < np.inf):
         _ = system.smallest
@@ -223,6 +227,11 @@ def _require_small(size: int, num_qubits: int, limit: int | None, verb: str) -> 
             f"The problem is too large to {verb}: its {size:,} DoFs are on {num_qubits} qubits, "
             f"and this solver's limit is {limit}. Use a coarser mesh.{larger}"
         )
+
+
+def _require_finite(size: float) -> None:
+    if not np.isfinite(size):
+        raise ValueError("The matrix's norm or its scaling overflows a float. Change its units.")
 
 
 def _equilibration(matrix: sparse.csr_array) -> np.ndarray:

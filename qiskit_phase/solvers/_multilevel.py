@@ -81,7 +81,7 @@ def make_frame(
         keys.append(places[nodes])
         if coarser is None:
             order = np.argsort(np.concatenate(keys), kind="stable")
-            return Frame(sparse.hstack(bases, format="csr"), np.argsort(order))
+            return Frame(_csr32(sparse.hstack(bases, format="csr")), np.argsort(order))
         prolongation, nodes, modes, places = coarser
         matrix, basis = prolongation.conj().T @ (matrix @ prolongation), basis @ prolongation
     return None
@@ -146,7 +146,7 @@ def _block_roots(matrix: sparse.csr_array, nodes: np.ndarray) -> list[sparse.csr
 
 
 def _csr32(matrix: Any) -> sparse.csr_array:
-    """Return CSR with the 32-bit indices that PyAMG needs."""
+    """Return CSR with the 32-bit indices that PyAMG needs, and that take less memory."""
     matrix = sparse.csr_array(matrix)
     parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     return sparse.csr_array(parts, shape=matrix.shape)

@@ -1,5 +1,6 @@
 """What every solver returns."""
 
+import numbers
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,9 +16,12 @@ from scipy import linalg
 
 from qiskit_phase._support import checks
 from qiskit_phase.circuits import SampledValue
+from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.circuits.running import checked_sampler
 from qiskit_phase.problem.source import load_of
 from qiskit_phase.solvers._linear_system import LinearSystem
+
+_MOST_SHOTS = 10**18
 
 
 class ConvergenceWarning(UserWarning):
@@ -128,7 +132,10 @@ class SolverResult:
                 )
         elif pass_manager is not None:
             raise ValueError("A pass_manager transpiles for a sampler. Give the sampler too.")
-        shots = checks.integer(shots, "shots", 2)
+        if (shots := checks.integer(shots, "shots", 2)) > _MOST_SHOTS:
+            raise ValueError(f"shots must be at most {_MOST_SHOTS:.0e}, got {shots}.")
+        if isinstance(seed, str | numbers.Number):
+            checks.integer(seed, "seed", 0)
         sampling = Sampling(sampler, pass_manager, shots, np.random.default_rng(seed))
         system = self._system
         weights, offset = self._weights(functional)
@@ -136,11 +143,17 @@ class SolverResult:
         norm = linalg.norm(vector)
         if self._readout is None or not norm:
             return SampledValue(offset, 0.0, 0)
+        unit = float(norm) * (system.load_norm / system.unit)
+        if not 0 < abs(unit) < np.inf:
+            raise ValueError(
+                f"The quantity, of a size near {abs(unit):.1g}, would overflow or underflow a "
+                "float. Change the units of the load or of the functional."
+            )
+        vector = divided(vector, norm)
         turns = [1] if system.is_real and not weights.imag.any() else [1, 1j]
         values, errors = zip(
-            *(self._readout.overlap(turn * vector / norm, sampling) for turn in turns), strict=True
+            *(self._readout.overlap(turn * vector, sampling) for turn in turns), strict=True
         )
-        unit = norm * (system.load_norm / system.unit)
         value = offset + (unit * np.dot(turns, values)).item()
         return SampledValue(value, float(abs(unit) * linalg.norm(errors)), shots * len(turns))
 

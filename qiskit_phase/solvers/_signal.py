@@ -59,6 +59,6 @@ def choose_signal(form: Form, least: float, error: float, hermitian: bool) -> Si
         if cheaper and steep.degree(error) <= polynomial.degree(error):
             interval, polynomial = edge, steep
     low, high = polynomial.low, polynomial.high
-    centred = matrix - (low + high) / 2 * sparse.eye_array(len(addresses))
-    block = checks.csr(centred / ((high - low) / 2))
+    block = matrix - (low + high) / 2 * sparse.eye_array(len(addresses), format="csr")
+    block.data /= (high - low) / 2
     return Signal(SlotEncoding(block, addresses, width, interval.weights, True), polynomial, error)

@@ -280,3 +280,9 @@ def test_bad_operators():
         lcu_block_encoding(SparsePauliOp(["X"], np.array([Parameter("a")])))
     with pytest.raises(ValueError, match="lcu_block_encoding"):
         block_encoding(SparsePauliOp(["X"]))
+
+
+def test_a_subnormal_complex_matrix():
+    matrix = np.array([[2j, -1.0], [0.5, 1.0]])
+    block = Operator(block_encoding(1e-310 * matrix).circuit).data[:2, :2]
+    np.testing.assert_allclose(block, matrix / 3, atol=1e-9)

@@ -84,3 +84,14 @@ def test_masks_set_the_order_of_the_factors():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         evolution_circuit(**{"operator": np.ones((2, 2)), "time": 1.0, **options})
+
+
+def test_a_time_that_floats_cannot_hold_and_masks_that_are_no_list():
+    matrix = [[2.0, -1.0], [-1.0, 3.0]]
+    with pytest.raises(ValueError, match="finite"):
+        evolution_circuit(matrix, 10**400)
+    with pytest.warns(UserWarning, match="round-off"):
+        evolution_circuit(matrix, 1e18)
+    for masks in (1, [[1]]):
+        with pytest.raises(ValueError, match="in a list"):
+            evolution_circuit(matrix, 1.0, masks=masks)

@@ -62,3 +62,10 @@ def test_a_point_load_needs_no_cx():
 def test_bad_loads(load, message):
     with pytest.raises(ValueError, match=message):
         load_state(load)
+
+
+def test_the_ends_of_a_floats_range():
+    state = Statevector(load_state([3e-310j, 4e-310]).circuit).data
+    np.testing.assert_allclose(state, [0.6j, 0.8], atol=1e-9)
+    with pytest.raises(ValueError, match="overflows"):
+        load_state([1.5e308, 1.5e308])

@@ -1,5 +1,6 @@
 import io
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -159,7 +160,9 @@ def test_measure_runs_on_every_sampler(make, kind):
         backend = GenericBackendV2(result.resources.num_qubits + 1, noise_info=False, seed=0)
         options["sampler"] = runtime.SamplerV2(backend, {"simulator": {"seed_simulator": 0}})
         options["pass_manager"] = generate_preset_pass_manager(1, backend, seed_transpiler=0)
+    options["sampler"].run = run = Mock(wraps=options["sampler"].run)
     found, exact = result.measure(shots=4000, **options), result.solution @ [1, 2]
+    run.assert_called_once()
     assert found.shots == 4000
     assert abs(found.value - exact) < 4 * found.standard_error < exact / 4
 
@@ -200,3 +203,20 @@ def test_progress_shows_the_set_up_and_the_simulation(make, progress, monkeypatc
     make(progress=progress).solve([[2.0]], [1.0])
     for label in (f"{make.__name__} set-up:", f"{make.__name__}:"):
         assert (label in screen.getvalue()) == progress
+
+
+@both
+def test_the_ends_of_a_floats_range_give_the_answer_or_a_refusal(make):
+    matrix, load = np.array([[2.0, -1.0], [-1.0, 3.0]]), np.array([1.0, 2.0])
+    found = make().solve(1e-310j * matrix, 1e-310j * load).solution
+    np.testing.assert_allclose(found, [1, 1], rtol=0.02)
+    for size, scaling in ((5e307, False), (1e-320, True)):
+        with pytest.raises(ValueError, match="overflows"):
+            make(scaling=scaling).solve(size * matrix, size * load)
+    for size in (1e200, 1e-200):
+        with pytest.raises(ValueError, match="overflow or underflow"):
+            make().solve(matrix, size * load).measure()
+    result = make().solve(matrix, load)
+    for options in ({"shots": 10**30}, {"seed": -1}, {"seed": "one"}):
+        with pytest.raises(ValueError, match=next(iter(options))):
+            result.measure(**options)

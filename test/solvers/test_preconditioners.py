@@ -146,6 +146,14 @@ def test_what_is_too_hard_for_the_plain_circuit_solves(name, error):
     assert result.condition_number < 100
 
 
+def test_a_slender_solid_from_a_file(shared_data, error):
+    path, material = shared_data / "files/skfem_beams.msh", {"young": 2e11, "poisson_ratio": 0.3}
+    problem = qp.elasticity(path, dirichlet="fixed", body_force=(0, 0, -1), **material)
+    result = QSVT().solve(problem)
+    assert error(problem, result.solution) <= result.error_bound <= 1e-3
+    assert result.resources.num_cx / np.sqrt(result.success_probability) < 1e10
+
+
 @settings(max_examples=20)
 @given(
     size=st.integers(1, 40),
@@ -160,7 +168,7 @@ def test_the_bound_holds_for_random_networks(size, seed, spread, twisted, precon
     signs = np.exp(6j * rng.random((2 * size, 1))) if twisted else 1
     springs = (ends[0] - signs * ends[1]) * 10 ** (spread / 2 * rng.random((2 * size, 1)))
     matrix = springs.conj().T @ springs + 0.1 * np.eye(size)
-    matrix, load = (matrix + matrix.conj().T) / 2, rng.normal(size=size)
+    matrix, load = (matrix + matrix.conj().T) / 2, [1, seed % 2 * 1j] @ rng.normal(size=(2, size))
     solver = HHL(epsilon=0.05, preconditioner=preconditioner, scaling=spread > 2)
     result, exact = solver.solve(matrix, load), np.linalg.solve(matrix, load)
     distance = np.linalg.norm(result.solution - exact) / np.linalg.norm(exact)
