@@ -28,7 +28,7 @@ from qiskit_phase.assembly import (
 )
 from qiskit_phase.circuits import block_encoding, lcu_block_encoding
 from qiskit_phase.encoding import Encoding, SeparatorOrdering
-from qiskit_phase.fem import elasticity, poisson
+from qiskit_phase.fem import Stress, elasticity, frame, heat_flux, mass, poisson, stress, truss
 from qiskit_phase.io import read_array, read_matrix, read_mesh
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
@@ -44,23 +44,29 @@ __all__ = [
     "Problem",
     "SavedOperator",
     "SeparatorOrdering",
+    "Stress",
     "Summary",
     "Truncation",
     "block_encoding",
     "cross_check",
     "elasticity",
     "estimate",
+    "frame",
+    "heat_flux",
     "iter_pauli_blocks",
     "lcu_block_encoding",
     "load",
+    "mass",
     "poisson",
     "read_array",
     "read_matrix",
     "read_mesh",
     "save",
+    "stress",
     "summarize",
     "to_sparse_pauli_op",
     "truncate",
+    "truss",
 ]
 
 if not _typing.TYPE_CHECKING:  # A type checker would take every misspelt name for a valid one.

@@ -60,6 +60,10 @@ class CellsBasis(skfem.AbstractBasis):
         """The points of each cell, shape (nodes, cells)."""
         return self._nodes
 
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Return values whose last two axes may have length 1 at every quadrature point."""
+        return np.broadcast_to(values, (*values.shape[:-2], *self.dx.shape))
+
     def default_parameters(self) -> dict[str, Any]:
         """Return the fields that every form gets in ``w``."""
         return {}

@@ -24,7 +24,9 @@ from qiskit_phase.problem.constraints import Constraints, differ, require_free_d
 Dirichlet = str | Iterable[str] | Callable[[np.ndarray], Any] | ArrayLike | Mapping[Any, Any] | None
 
 
-def constraints(given: Mesh, mesh: Mesh, dirichlet: Any, count: int | None) -> Constraints:
+def constraints(
+    given: Mesh, mesh: Mesh, dirichlet: Any, count: int | None, *, has_orders: bool = True
+) -> Constraints:
     """Return the fixed DoFs and their values. Where boundaries meet, the later holds.
 
     ``mesh`` is the ``given`` one at the problem's order. A point has ``count`` consecutive DoFs, or
@@ -56,7 +58,9 @@ def constraints(given: Mesh, mesh: Mesh, dirichlet: Any, count: int | None) -> C
         if later[dofs].all() and differ(values[dofs], wanted).any():
             warn(f"{label} has no effect, since later entries cover all its points. List it last.")
         later[dofs] = True
-    remedy = "Use order=2, refine the mesh," if mesh._can_raise() else "Refine the mesh,"
+    remedy = (
+        "Use order=2, refine the mesh," if has_orders and mesh._can_raise() else "Refine the mesh,"
+    )
     require_free_dofs(fixed.ravel(), f"{remedy} or fix less of it with dirichlet=.")
     return Constraints(fixed.ravel(), values.ravel())
 

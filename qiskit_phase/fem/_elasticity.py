@@ -12,17 +12,17 @@ from qiskit_phase.encoding.orderings import Ordering
 from qiskit_phase.fem import _boundary
 from qiskit_phase.fem._basis import CellsBasis
 from qiskit_phase.fem._boundary import Dirichlet
-from qiskit_phase.fem._fields import Value, material
+from qiskit_phase.fem._fields import Material, Value
 from qiskit_phase.fem._integration import integrate, mesh_problem
 from qiskit_phase.fem._loads import Loads
+from qiskit_phase.fem._materials import Continuum, material
 from qiskit_phase.io.meshes import MeshLike, as_mesh
-from qiskit_phase.mesh.cells import used_points
+from qiskit_phase.mesh.cells import spanned_axes
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.contributions import Contributions
 from qiskit_phase.problem.elements import local_matrices
+from qiskit_phase.problem.model import displacement_names
 from qiskit_phase.problem.system import EncodingOptions, Padding
-
-_LEVEL = 1e-6
-"""A mesh is level if its height is at most this part of its size, as single precision leaves it."""
 
 
 @skfem.BilinearForm
@@ -33,14 +33,23 @@ def _hooke(u: Any, v: Any, w: Any) -> Any:
     return w.lame * u.grad[b] * v.grad[a] + w.shear * shear
 
 
+def lame_and_shear(materials: np.ndarray, count: int, plane: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return Lame's two constants, from Young's modulus and Poisson's ratio in ``count`` axes."""
+    e, nu = materials[0], materials[1] * (count > 1)
+    shear = e / (2 + 2 * nu)
+    return 2 * shear * nu / (1 - nu if (count, plane) == (2, "stress") else 1 - 2 * nu), shear
+
+
 def elasticity(
     mesh: MeshLike,
     *,
-    young: Value | Mapping[str, Value],
-    poisson_ratio: Value | Mapping[str, Value],
+    young: Material,
+    poisson_ratio: Material,
     dirichlet: Dirichlet,
     body_force: Any = None,
     traction: Mapping[Any, Any] | None = None,
+    pressure: Mapping[Any, Value] | None = None,
+    point_loads: Mapping[Any, Any] | None = None,
     plane: Literal["strain", "stress"] = "strain",
     order: int | None = None,
     ordering: Ordering = "auto",
@@ -56,13 +65,18 @@ def elasticity(
 
     Args:
         mesh: A solid, a flat mesh parallel to the x-y plane, or a line parallel to the x axis.
-        young: Young's modulus: a number, a function of position, or ``{subdomain: either}``.
+        young: Young's modulus: a number, a function of position, ``{subdomain: either}``, or an
+            array with a value for each cell.
         poisson_ratio: Likewise; above -1 and below 0.5.
         dirichlet: The places that are clamped, as for :func:`poisson`; indices count points, not
             DoFs. Or ``{place: displacement}``. A component that is ``None`` stays free:
             ``(0, None)`` is a roller that holds x alone.
-        body_force: Force per unit volume: a vector, a function, or ``{subdomain: either}``.
+        body_force: Force per unit volume: a vector, a function, ``{subdomain: either}``, or an
+            array with a row for each cell.
         traction: Force per unit area: ``{place: vector or function}``.
+        pressure: ``{place: number or function}``. A positive one pushes into the body, along the
+            normal of the side.
+        point_loads: ``{place: vector or function}``, a force on each point of the place.
         plane: In 2D, plane ``"strain"`` (a long body) or plane ``"stress"`` (a thin sheet).
         order: As for :func:`poisson`.
         ordering: See :class:`Problem`.
@@ -87,29 +101,32 @@ def elasticity(
         raise ValueError(f"plane must be 'strain' or 'stress', got {plane!r}.")
     if plane == "stress" and count != 2:
         warn(f"plane='stress' has no effect, since {mesh._title} is {count}D. It is for 2D meshes.")
-    extent = np.ptp(mesh.points[used_points(mesh.cells, len(mesh.points))], axis=0)
-    if (extent[count:] > _LEVEL * extent.max()).any():
+    if spanned_axes(mesh.points, mesh.cells) > count:
         raise ValueError(
             f"elasticity has no shell or frame elements, and {mesh._title} extends in other "
-            f"directions than {'x and y' if count == 2 else 'x'}. Rotate it if it is flat, or mesh "
-            "the solid."
+            f"directions than {'x and y' if count == 2 else 'x'}. Rotate it if it is flat, "
+            f"{'or mesh the solid' if count == 2 else 'or use truss or frame'}."
         )
     constraints = _boundary.constraints(given, mesh, dirichlet, count)
-    modulus = material(mesh, young, "young", 0)
-    ratio = material(mesh, poisson_ratio, "poisson_ratio", -1, 0.5)
+    modulus = material(mesh, young, "young", 0, given=given)
+    ratio = material(mesh, poisson_ratio, "poisson_ratio", -1, 0.5, given=given)
+    model = Continuum("elasticity", displacement_names(count), plane)
 
     def stiffness(basis: CellsBasis, cells: slice) -> np.ndarray:
-        e, nu = modulus(basis.x, cells)[0], ratio(basis.x, cells)[0] * (count > 1)
-        shear = e / (2 + 2 * nu)
-        lame = 2 * shear * nu / (1 - nu if (count, plane) == (2, "stress") else 1 - 2 * nu)
+        values = np.concatenate(np.broadcast_arrays(modulus(basis.x, cells), ratio(basis.x, cells)))
+        model.keep(cells, values)
+        lame, shear = map(basis.spread, lame_and_shear(values, count, plane))
         matrices = np.empty((basis.nelems, basis.Nbfun, count, basis.Nbfun, count))
         for a, b in zip(*np.triu_indices(count), strict=True):
             part = local_matrices(_hooke, basis, lame=lame, shear=shear, components=(a, b))
             matrices[:, :, a, :, b], matrices[:, :, b, :, a] = part, part.swapaxes(1, 2)
         return matrices.reshape(basis.nelems, basis.Nbfun * count, -1)
 
-    loads = Loads(mesh, constraints, count, {} if body_force is None else body_force, "body_force")
-    loads.add_boundaries(given, traction, "traction")
-    elements = integrate(mesh, stiffness, loads, count)
+    body = {} if body_force is None else body_force
+    loads = Loads(given, mesh, constraints, model.components, body, "body_force")
+    loads.add_boundaries(traction, "traction")
+    loads.add_pressure(pressure)
+    loads.add_points(point_loads, "point_loads")
+    contributions = Contributions.of_cells(integrate(mesh, stiffness, loads, count))
     options = EncodingOptions(ordering, padding, seed, effort)
-    return mesh_problem(mesh, elements, loads.total(), constraints, options)
+    return mesh_problem(mesh, contributions, loads.total(), constraints, options, model)

@@ -5,14 +5,18 @@ from operator import length_hint
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
 from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.cells import corner_order
 from qiskit_phase.mesh.selection import call_at, probe
 from qiskit_phase.problem.constraints import differ
 
 Value = float | Callable[[np.ndarray], Any]
+
+Material = Value | Mapping[str, Any] | ArrayLike
 
 Field = Callable[[np.ndarray, slice], np.ndarray]
 """Takes quadrature points (d, E, Q) and their cells' indices; returns (components, E, Q)."""
@@ -26,10 +30,10 @@ def split_components(value: Any, x: np.ndarray, name: str, count: int | None) ->
     function = value if callable(value) else None
     if function is not None:
         value = _call(function, x, name)
-    is_array = isinstance(value, np.ndarray)
-    if count is None or (count == 1 and is_array and value.shape == x.shape[1:]):
+    is_numpy = isinstance(value, np.ndarray)
+    if count is None or (count == 1 and is_numpy and value.shape == x.shape[1:]):
         return [value]
-    got = f"shape {value.shape}" if is_array else repr(value)
+    got = f"shape {value.shape}" if is_numpy else repr(value)
     if isinstance(value, list | tuple) or np.ndim(value) in (1, x.ndim):
         if count > 1 and function is not None and _is_by_point(function, x, count):
             got = "one entry for each point"
@@ -108,15 +112,51 @@ def evaluate(value: Any, x: np.ndarray, name: str, count: int | None) -> np.ndar
     return np.array([evaluate_scalar(v, x, name) for v in split_components(value, x, name, count)])
 
 
+def is_array(value: Any) -> bool:
+    """Return whether a value is a list, a tuple or an array with at least one axis."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def on_cells(
+    mesh: Mesh, given: Mesh | None, array: np.ndarray, name: str, shape: tuple[int, ...]
+) -> np.ndarray:
+    """Return a copy of an array over the ``given`` mesh's cells, in the order of ``mesh``'s."""
+    size = mesh.num_cells
+    if array.shape != (size, *shape) and not (shape == (1,) and array.shape == (size,)):
+        wanted = f"length {size}" if shape == (1,) else f"shape {(size, *shape)}"
+        raise ValueError(
+            f"{name} must be a constant, a function of x, a dict of those by name, or an array of "
+            f"{wanted}, with a value for each cell; got an array of shape {array.shape}."
+        )
+    order = corner_order(given.cells) if given and given.order > mesh.order else np.arange(size)
+    return array[order].reshape(size, *shape)
+
+
 def cell_field(
-    mesh: Mesh, value: Any, name: str, count: int | None = None, *, everywhere: bool = False
+    mesh: Mesh,
+    value: Any,
+    name: str,
+    count: int | None = None,
+    *,
+    everywhere: bool = False,
+    given: Mesh | None = None,
+    read: Callable[[Any, np.ndarray, str, int | None], np.ndarray] = evaluate,
 ) -> Field:
     """Return a field over the cells. Where named subdomains overlap, the later one holds.
 
-    Cells in none of them get 0, or are an error if the field is needed ``everywhere``.
+    Cells in none of them get 0, or are an error if the field is needed ``everywhere``. An array has
+    a row for each cell of the ``given`` mesh, if that is at another order. ``read`` evaluates a
+    constant or a function.
     """
+    # A flat list is one vector if the quantity has components, and otherwise runs over the cells.
+    if is_array(value) and (
+        count is None or (count == 1 < len(value)) or (len(value) and all(map(is_array, value)))
+    ):
+        array = checks.numeric(value, name, real=True)
+        table = on_cells(mesh, given, array, name, (count or 1,)).T[..., None]
+        return lambda x, cells: np.repeat(table[:, cells], x.shape[2], axis=2)
     if not isinstance(value, Mapping):
-        return lambda x, cells: evaluate(value, x, name, count)
+        return lambda x, cells: read(value, x, name, count)
     owners = np.full(mesh.num_cells, -1)
     for index, subdomain in enumerate(map(str, value)):
         if subdomain not in mesh.subdomains:
@@ -141,21 +181,7 @@ def cell_field(
         result = np.zeros((count or 1, *x.shape[1:]))
         for index, part in enumerate(value.values()):
             if (inside := owners[cells] == index).any():
-                result[:, inside] = evaluate(part, x[:, inside], name, count)
+                result[:, inside] = read(part, x[:, inside], name, count)
         return result
 
     return field
-
-
-def material(mesh: Mesh, value: Any, name: str, low: float, high: float = np.inf) -> Field:
-    """Return a scalar field that must lie strictly between ``low`` and ``high`` on every cell."""
-    field = cell_field(mesh, value, name, everywhere=True)
-
-    def checked(x: np.ndarray, cells: slice) -> np.ndarray:
-        values = field(x, cells)
-        if (bad := (values <= low) | (values >= high)).any():
-            rule = "positive" if high == np.inf else f"above {low:g} and below {high:g}"
-            raise ValueError(f"{name} must be {rule}, got {values[bad][0]:g}.")
-        return values
-
-    return checked

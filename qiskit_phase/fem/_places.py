@@ -120,6 +120,27 @@ def read_place(given: Mesh, mesh: Mesh, where: Any, keyword: str) -> Place:
     return Place(title, {"vertex": nodes[:, None]}, spans)
 
 
+def loaded_points(given: Mesh, mesh: Mesh, where: Any, keyword: str) -> np.ndarray:
+    """Return the points that a point load acts on.
+
+    A higher order adds none to a place that has some, so that it does not change the total load.
+    """
+    nodes = np.empty(0, dtype=np.int64)
+    if mesh.order > given.order and (callable(where) or str(where) in ("all", *given.boundaries)):
+        nodes = np.flatnonzero(read_place(given, given, where, keyword).points(given))
+    if not nodes.size:
+        # With the mesh as the given one, no midpoints are added.
+        place = read_place(mesh, mesh, where, keyword)
+        nodes = np.flatnonzero(place.points(mesh))
+    used = used_points(mesh.cells, len(mesh.points))[nodes]
+    label = label_of(mesh, where, keyword)
+    if not used.any():
+        raise ValueError(f"{label} has no point on the mesh's cells to act on.")
+    if not used.all():
+        warn(f"{label} has no effect on {np.count_nonzero(~used)} points that no cell uses.")
+    return nodes[used]
+
+
 def _points_of_dofs(given: Mesh, dofs: DofsView, keyword: str) -> np.ndarray:
     if len(given.points) != dofs.obj.N:
         raise ValueError(

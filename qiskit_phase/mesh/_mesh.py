@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
+from qiskit_phase.mesh._export import to_skfem
 from qiskit_phase.mesh._order import Parts, can_raise, lowered, raised
 from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, group_rows
 from qiskit_phase.mesh.selection import select, select_at
@@ -142,11 +143,33 @@ class Mesh:
             )
         if order == self.order:
             return self
-        parts = Parts(*(getattr(self, name) for name in Parts._fields))
+        parts = self._parts()
         parts = lowered(parts) if order == 1 else raised(parts, self._spans)
         result = self._like(**parts._asdict())
         result._spans = self._spans
         return result
+
+    def to_skfem(self) -> Any:
+        """Return the mesh as a ``skfem.Mesh`` of the same order, for a weak form of your own.
+
+        Cells keep their order, subdomains and boundaries their names, and a flat mesh loses its z.
+        scikit-fem has no unused points, and numbers second-order ones in its own way. So the result
+        ``m`` has two more attributes, which refer to the DoFs of ``skfem.Basis(m, m.elem())``:
+
+        ``m.point_indices``
+            The index in :attr:`points` of each DoF.
+        ``m.point_sets``
+            The DoFs of each boundary. A boundary that covers no side of a cell, such as a single
+            point, is only here, since scikit-fem's boundaries are sets of sides.
+
+        Raises:
+            ValueError: scikit-fem has no such mesh: the cells are of several types, are pyramids
+                or second-order wedges, or form a curved surface or a network of lines.
+
+        >>> Mesh([0.0, 9.0, 1.0], {"line": [[0, 2]]}).to_skfem().point_indices
+        array([0, 2])
+        """
+        return to_skfem(self._parts(), self._spans)
 
     def __repr__(self) -> str:
         cells = ", ".join(f"{len(rows):,} {name}" for name, rows in self.cells.items())
@@ -154,6 +177,9 @@ class Mesh:
             f"<Mesh of {len(self.points):,} points and {cells} cells; boundaries "
             f"{checks.listing(self.boundaries)}; subdomains {checks.listing(self.subdomains)}>"
         )
+
+    def _parts(self) -> Parts:
+        return Parts(*(getattr(self, name) for name in Parts._fields))
 
     def _like(self, points: np.ndarray, cells: Cells, **groups: Any) -> "Mesh":
         """Return a new mesh that messages call by this one's name. It repeats no warning."""

@@ -9,6 +9,7 @@ from qiskit_phase._support.resources import require_memory
 from qiskit_phase.mesh.cells import (
     CELL_TYPES,
     Cells,
+    corner_order,
     corners_of,
     first_order,
     group_rows,
@@ -37,9 +38,7 @@ def lowered(mesh: Parts) -> Parts:
     """Return a second-order mesh with only the corners of its cells."""
     # Two types may become one, which moves the later one's cells up.
     cells = corners_of(mesh.cells)
-    places = [[*cells].index(first_order(kind)) for kind in mesh.cells]
-    sizes = [len(rows) for rows in mesh.cells.values()]
-    moved = np.argsort(np.argsort(np.repeat(places, sizes), kind="stable"))
+    moved = np.argsort(corner_order(mesh.cells))
     return Parts(
         mesh.points,
         cells,

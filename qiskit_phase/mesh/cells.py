@@ -15,6 +15,9 @@ Cells = dict[str, np.ndarray]
 
 Corners = tuple[int, ...]
 
+_LEVEL = 1e-6
+"""A mesh is level if its height is at most this part of its size, as single precision leaves it."""
+
 
 @dataclass(frozen=True)
 class CellType:
@@ -172,6 +175,19 @@ def used_points(cells: Cells, size: int) -> np.ndarray:
     return used
 
 
+def spanned_axes(points: np.ndarray, cells: Cells) -> int:
+    """Return 1 if cells are parallel to the x axis, 2 if to the x-y plane, and otherwise 3."""
+    extent = np.ptp(points[used_points(cells, len(points))], axis=0)
+    return int(np.flatnonzero(extent > _LEVEL * extent.max()).max(initial=0)) + 1
+
+
+def corner_order(cells: Cells) -> np.ndarray:
+    """Return which of ``cells`` each cell of ``corners_of(cells)`` is."""
+    kinds = list(dict.fromkeys(map(first_order, cells)))
+    places = [kinds.index(first_order(kind)) for kind in cells]
+    return np.argsort(np.repeat(places, [len(rows) for rows in cells.values()]), kind="stable")
+
+
 def corners_of(cells: Cells) -> Cells:
     """Return cells as first-order ones. Types that become one are joined in their order."""
     parts: dict[str, list[np.ndarray]] = {}
@@ -202,13 +218,18 @@ def outer_facets(cells: Cells) -> Cells:
     return {name: facets[name][rows].astype(np.int64) for name, rows in single.items() if len(rows)}
 
 
+def distinct_corners(corners: np.ndarray) -> np.ndarray:
+    """Return the corners of facets in four columns, with -1 for a repeated or a missing one."""
+    corners = np.sort(corners, axis=1)
+    corners[:, 1:][corners[:, 1:] == corners[:, :-1]] = -1
+    return np.pad(corners, ((0, 0), (0, 4 - corners.shape[1])), constant_values=-1)
+
+
 def _single_when_collapsed(facets: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Match facets by their distinct corners, across types. One with no extent is no facet."""
-    keys = []
-    for name, rows in facets.items():
-        corners = np.sort(rows[:, : len(CELL_TYPES[name].corners)], axis=1)
-        corners[:, 1:][corners[:, 1:] == corners[:, :-1]] = -1
-        keys.append(np.pad(corners, ((0, 0), (0, 4 - corners.shape[1])), constant_values=-1))
+    keys = [
+        distinct_corners(rows[:, : len(CELL_TYPES[name].corners)]) for name, rows in facets.items()
+    ]
     groups = group_rows(np.concatenate(keys))[1]
     alone = np.split(np.bincount(groups)[groups] == 1, np.cumsum([len(key) for key in keys])[:-1])
     return {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import skfem
@@ -19,8 +19,12 @@ from qiskit_phase.encoding.orderings import Ordering, choose_encoding
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.foreign import components_at_points, from_skfem, skfem_cell_type
 from qiskit_phase.problem import system
+from qiskit_phase.problem._forms import assemble_forms, dof_locations, read_pairs
+from qiskit_phase.problem._variants import Lifting, condense, is_whole, new_load
 from qiskit_phase.problem.constraints import Constraints, read_constraints
-from qiskit_phase.problem.elements import Elements, assemble_forms, dof_locations, sum_elements
+from qiskit_phase.problem.contributions import Contributions
+from qiskit_phase.problem.elements import Elements, sum_elements
+from qiskit_phase.problem.model import Model, displacement_names, in_space
 from qiskit_phase.problem.system import EncodingOptions, Padding
 
 
@@ -28,8 +32,9 @@ from qiskit_phase.problem.system import EncodingOptions, Padding
 class Problem:
     """The system ``K u = f`` over the N free DoFs, with their encoding on n qubits.
 
-    Make one with :func:`~qiskit_phase.poisson`, :func:`~qiskit_phase.elasticity` or a ``from_``
-    method. All of them take these keywords:
+    Make one with :func:`~qiskit_phase.poisson`, :func:`~qiskit_phase.elasticity`,
+    :func:`~qiskit_phase.truss`, :func:`~qiskit_phase.frame` or a ``from_`` method.
+    All of them take these keywords:
 
     ``ordering``
         How DoFs get their basis states, which decides the number of Pauli terms: ``"auto"``,
@@ -62,9 +67,13 @@ class Problem:
     encoding: Encoding
     padding: float
     _boundary_values: np.ndarray
-    _elements: tuple[Elements, ...]
+    _contributions: Contributions
     num_components: int | None = None
     _mesh: Mesh | skfem.Mesh | None = None
+    _model: Model | None = None
+    _lifting: Lifting | None = None
+    _padding_rule: Literal["auto", "given", "mass"] = "auto"
+    _scales: np.ndarray | None = None  # What with_scales has done to the model's materials.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "Problem":
         """Tell a user who calls the class how to make a problem. Copying passes no arguments."""
@@ -78,10 +87,10 @@ class Problem:
     @classmethod
     def from_form(
         cls,
-        form: skfem.BilinearForm,
-        basis: skfem.AbstractBasis,
+        form: skfem.BilinearForm | Sequence[tuple[skfem.BilinearForm, skfem.AbstractBasis]],
+        basis: skfem.AbstractBasis | None = None,
         *,
-        load: skfem.LinearForm | ArrayLike | None = None,
+        load: skfem.LinearForm | Sequence[Any] | ArrayLike | None = None,
         dirichlet: Any = None,
         dirichlet_values: ArrayLike = 0.0,
         parameters: Mapping[str, Any] | None = None,
@@ -93,9 +102,11 @@ class Problem:
         """Make a problem from any scikit-fem form and basis.
 
         Args:
-            form: The bilinear form. It may be non-symmetric or complex.
-            basis: Its trial and test space.
-            load: A linear form, or a vector over all DoFs.
+            form: The bilinear form. It may be non-symmetric or complex. Or a list of
+                ``(form, basis)`` pairs to add up, such as one on the cells and one on a boundary.
+            basis: The trial and test space of a single form.
+            load: A linear form, a list of ``(linear form, basis)`` pairs, or a vector over all
+                DoFs. A form without a basis gets the first one that is on cells.
             dirichlet: The fixed DoFs: ``basis.get_dofs(...)``, indices, a Boolean mask, or a list
                 or dict of those; or ``{index: value}``.
             dirichlet_values: A number, a vector over all DoFs, or one value for each index.
@@ -113,16 +124,12 @@ class Problem:
         >>> Problem.from_form(laplace, basis, load=unit_load, dirichlet=basis.get_dofs())
         <Problem with 49 free DoFs on 6 qubits>
         """
-        if not isinstance(form, skfem.BilinearForm) or not isinstance(basis, skfem.AbstractBasis):
-            raise ValueError(
-                "from_form takes a skfem.BilinearForm and a skfem.Basis, "
-                f"got {type(form).__name__} and {type(basis).__name__}."
-            )
+        pairs, basis = read_pairs(form, basis)
         constraints = read_constraints(dirichlet, dirichlet_values, basis.N)
-        elements, load = assemble_forms(form, load, basis, parameters or {})
+        contributions, load = assemble_forms(pairs, load, basis, parameters or {})
         return build_problem(
-            sum_elements([elements], basis.N),
-            [elements],
+            sum_elements(contributions.groups, basis.N),
+            contributions,
             system.checked_load(load, constraints, "load"),
             dof_locations(basis),
             constraints,
@@ -161,24 +168,11 @@ class Problem:
                [-1.,  1.]])
         """
         elements = system.checked_elements(matrices, dofs)
-        size = int(elements.dofs.max()) + 1
-        for name, given in (("rhs", rhs), ("coordinates", coordinates)):
-            shape = () if given is None else np.shape(given)
-            if shape and shape[0] < size and size not in shape:
-                raise ValueError(
-                    f"The DoF index {size - 1} is out of range for {name} of length {shape[0]}. "
-                    f"Number the DoFs from 0, and give {name} one row for each."
-                )
-        unused = np.flatnonzero(np.bincount(elements.dofs.ravel()) == 0)
-        if unused.size:
-            warn(
-                f"DoF {unused[0]} is in no element ({unused.size} in all), so its row is zero. "
-                "DoFs are numbered from 0."
-            )
+        size = system.count_dofs(elements, rhs, coordinates)
         constraints = read_constraints(dirichlet, dirichlet_values, size)
         return build_problem(
             sum_elements([elements], size),
-            [elements],
+            Contributions.of_cells([elements]),
             system.checked_load(rhs, constraints, "rhs"),
             coordinates,
             constraints,
@@ -225,7 +219,7 @@ class Problem:
         constraints = read_constraints(dirichlet, dirichlet_values, size)
         return build_problem(
             checks.csr(square),
-            [],
+            Contributions(),
             system.checked_load(rhs, constraints, "rhs"),
             coordinates,
             constraints,
@@ -236,6 +230,31 @@ class Problem:
     def mesh(self) -> Mesh | None:
         """The mesh that the problem was made on, at the problem's order; or ``None``."""
         return from_skfem(self._mesh) if isinstance(self._mesh, skfem.Mesh) else self._mesh
+
+    @property
+    def component_names(self) -> tuple[str, ...] | None:
+        """What each DoF of a point is, or ``None`` if that is not known.
+
+        A scalar is ``"u"``. Displacements are ``"ux"``, ``"uy"`` and ``"uz"``, and a frame's
+        rotations ``"rx"``, ``"ry"`` and ``"rz"`` follow them.
+        """
+        if self._model is not None:
+            return self._model.components
+        if self.num_components == 1:
+            return ("u",)
+        is_vector = self.mesh is not None and self.num_components == self.mesh.dimension
+        return displacement_names(self.num_components or 0) if is_vector else None
+
+    @property
+    def _elements(self) -> tuple[Elements, ...]:
+        """What the whole matrix is the sum of, if that is known."""
+        return self._contributions.elements()
+
+    @property
+    def _constraints(self) -> Constraints:
+        fixed = np.ones(len(self._boundary_values), dtype=bool)
+        fixed[self.free_dofs] = False
+        return Constraints(fixed, self._boundary_values)
 
     @property
     def embedded_matrix(self) -> sparse.csr_array:
@@ -260,6 +279,122 @@ class Problem:
         whole[self.free_dofs] = values
         return whole
 
+    def displacements(self, field: ArrayLike) -> np.ndarray:
+        """Return how far each point of :attr:`mesh` moves, as (points, 3), without any rotations.
+
+        ``field`` is over all DoFs, as :meth:`expand` returns it, or over the free ones.
+
+        Raises:
+            ValueError: The DoFs are not displacements, or the field has another length.
+        """
+        count = sum(name in displacement_names(3) for name in self.component_names or ())
+        if not count:
+            raise ValueError("The DoFs of this problem are not displacements of a mesh's points.")
+        return in_space(self._by_point(field)[:, :count])
+
+    def _by_point(self, field: Any) -> np.ndarray:
+        """Return a user's field, over all DoFs or the free ones, with a row for each point."""
+        array, count = checks.numeric(field, "The field"), self.num_components or 1
+        if array.shape == (len(self._boundary_values) // count, count):
+            return array
+        if not is_whole(array.shape, self._constraints, "The field"):
+            array = self.expand(array)
+        return checks.vector(array, "The field", len(array)).reshape(-1, count)
+
+    def with_load(self, rhs: ArrayLike) -> "Problem":
+        """Return the same matrix, addresses and boundary values with another load.
+
+        Args:
+            rhs: A vector over all DoFs, or an array with a row for each point, is the applied
+                load: the effect of the boundary values is added to it. A vector over the free DoFs
+                becomes :attr:`rhs` as it is, so it must include that effect.
+
+        >>> rod = Problem.from_matrix([[1, -1], [-1, 1]], dirichlet={0: 5.0})
+        >>> rod.with_load([0, 2]).rhs, rod.with_load([2]).rhs
+        (array([7.]), array([2.]))
+        """
+        load, lifting = new_load(rhs, self._constraints, self._lifting, self.num_components)
+        return replace(self, rhs=load, _lifting=lifting)
+
+    def with_matrix(
+        self, matrix: ArrayLike | sparse.sparray, *, rhs: ArrayLike | None = None
+    ) -> "Problem":
+        """Return the same DoFs, addresses, boundary values and load with another matrix.
+
+        It serves shifts and implicit time steps. An automatic padding is chosen anew.
+
+        Args:
+            matrix: One over all DoFs is condensed, and the effect of the boundary values on
+                :attr:`rhs` follows it. One over the free DoFs leaves :attr:`rhs` as it is, with a
+                warning if a boundary value is not 0 and no ``rhs`` is given.
+            rhs: Another load too, as for :meth:`with_load`.
+        """
+        square, constraints = checks.square_matrix(matrix), self._constraints
+        load, lifting = self.rhs, None
+        if is_whole(square.shape, constraints, "Each side of the matrix"):
+            condensed, _, lifting = condense(checks.csr(square), None, constraints)
+            if lifting is not None and self._lifting is not None:
+                lifting = Lifting(self._lifting.load, lifting.lift)
+                load = None if load is None else lifting.total()
+            elif lifting is not None and load is not None and rhs is None:
+                raise ValueError(
+                    "The applied load is not known, since with_matrix got only the free DoFs "
+                    "before. Give it with rhs=."
+                )
+        else:
+            condensed = remove_round_off(checks.csr(square))
+            if rhs is None and load is not None and constraints.values.any():
+                warn(
+                    "The boundary values still act on rhs through the old matrix, since the new "
+                    "one covers only the free DoFs. Give one over all DoFs, or give rhs= too."
+                )
+        is_given = self._padding_rule == "given"
+        result = replace(
+            self,
+            matrix=condensed,
+            rhs=load,
+            padding=self.padding if is_given else system.padding_value(condensed, "auto"),
+            _contributions=Contributions(),
+            _lifting=lifting,
+            _padding_rule="given" if is_given else "auto",
+        )
+        return result if rhs is None else result.with_load(rhs)
+
+    def with_scales(self, cell_factors: ArrayLike) -> "Problem":
+        """Return the problem with ``K = sum of factor_e K_e``, on the same DoFs and addresses.
+
+        It serves topology optimisation and sampling. The first call sorts the contributions, and
+        each later one takes a sparse product. Loads and terms on boundaries, such as ``robin``,
+        stay as they are. The effect of the boundary values and an automatic padding follow the new
+        matrix. Scaling a scaled problem multiplies the factors.
+
+        Args:
+            cell_factors: A number of at least 0 for each cell of :attr:`mesh`, or each element.
+
+        >>> spring = [[1.0, -1.0], [-1.0, 1.0]]
+        >>> chain = Problem.from_elements([spring, spring], [[0, 1], [1, 2]], dirichlet=[0])
+        >>> chain.with_scales([10, 1]).matrix.diagonal()
+        array([11.,  1.])
+        """
+        factors = self._contributions.checked_factors(cell_factors)
+        contributions = self._contributions.scaled(factors)
+        matrix, lift = contributions.condensed(self.free_dofs, self._boundary_values)
+        lifting = self._lifting and Lifting(self._lifting.load, lift)
+        padding, scales = self.padding, contributions.factors
+        if self._padding_rule == "auto":
+            padding = system.padding_value(matrix, "auto")
+        elif self._padding_rule == "mass":  # No eigenvalue rises more than the false one then does.
+            padding, scales = padding * float(factors[factors > 0].min()), self._scales
+        return replace(
+            self,
+            matrix=matrix,
+            rhs=self.rhs if lifting is None or self.rhs is None else lifting.total(),
+            padding=padding,
+            _contributions=contributions,
+            _lifting=lifting,
+            _scales=scales,
+        )
+
     def reorder(
         self, ordering: Ordering, *, seed: int = 0, effort: float = 1.0, progress: bool = False
     ) -> "Problem":
@@ -280,7 +415,7 @@ class Problem:
 
 def build_problem(
     matrix: sparse.csr_array,
-    elements: Sequence[Elements],
+    contributions: Contributions,
     load: np.ndarray | None,
     coordinates: Any,
     constraints: Constraints,
@@ -288,29 +423,27 @@ def build_problem(
     *,
     mesh: Mesh | skfem.Mesh | None = None,
     num_components: int | None = None,
+    model: Model | None = None,
 ) -> Problem:
     """Condense the whole system and order what is left.
 
     Args:
         matrix: The whole canonical CSR matrix.
-        elements: What it is the sum of, if known.
+        contributions: What it is the sum of, if known.
         load: The whole load vector, or ``None``.
         coordinates: A place for every DoF, or ``None``.
         constraints: The fixed DoFs and their values. At least one DoF is free.
         options: The user's choice of addresses and padding.
         mesh: What the problem was made on. One of scikit-fem's is converted when it is asked for.
         num_components: The DoFs at each of its points, if they are the values there.
+        model: The ready-made physics that it comes from.
     """
     ordering, padding, seed, effort = options
     fixed = constraints.fixed
     free = np.flatnonzero(~fixed)
-    # Before condensing, while every entry still has the neighbours that show its scale.
-    matrix = remove_round_off(matrix)
-    rhs = system.condensed_load(matrix, load, constraints)
+    matrix, rhs, lifting = condense(matrix, load, constraints)
     if coordinates is not None:
         coordinates = system.checked_coordinates(coordinates, len(fixed))[free]
-    if fixed.any():
-        matrix = checks.csr(matrix[free][:, free])
     value = system.padding_value(matrix, padding)
     encoding = choose_encoding(matrix, coordinates, value, ordering, seed, effort)
     system.warn_of_idle_effort(ordering, effort)
@@ -324,7 +457,10 @@ def build_problem(
         encoding,
         value,
         constraints.values,
-        tuple(elements),
+        contributions,
         num_components,
         mesh,
+        model,
+        lifting,
+        "auto" if isinstance(padding, str) else "given",
     )

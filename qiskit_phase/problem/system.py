@@ -52,21 +52,17 @@ def checked_load(load: Any, constraints: Constraints, name: str) -> np.ndarray |
     return vector
 
 
-def condensed_load(
-    matrix: sparse.csr_array, load: np.ndarray | None, constraints: Constraints
-) -> np.ndarray | None:
-    """Return the load on the free DoFs, with the effect of the fixed ones' values."""
+def lift(matrix: sparse.csr_array, constraints: Constraints, load: np.ndarray | None) -> np.ndarray:
+    """Return what the fixed DoFs' values add to ``load``, which is over the free DoFs."""
     fixed, values = constraints
-    rhs = None if load is None else load[~fixed]
-    if values.any():
-        with np.errstate(over="ignore", invalid="ignore"):
-            rhs = (0 if rhs is None else rhs) - (matrix @ values)[~fixed]
-        if not np.isfinite(rhs).all():
-            raise out_of_range("The matrix times the Dirichlet values", "overflows")
-        largest = _largest(matrix.data) * _largest(values)
-        if matrix.nnz and max(largest, _largest(rhs)) < TINY:
-            raise out_of_range("The matrix times the Dirichlet values", "underflows")
-    return rhs
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = -(matrix @ values)[~fixed]
+    if not np.isfinite(result).all():
+        raise out_of_range("The matrix times the Dirichlet values", "overflows")
+    largest = _largest(matrix.data) * _largest(values)
+    if matrix.nnz and max(largest, _largest(result if load is None else load)) < TINY:
+        raise out_of_range("The matrix times the Dirichlet values", "underflows")
+    return result
 
 
 def warn_of_idle_effort(ordering: Ordering, effort: float) -> None:
@@ -100,6 +96,25 @@ def checked_elements(matrices: Any, dofs: Any) -> Elements:
     # An index far beyond what the elements could fill is a mistake, and would take the memory.
     limit = max(1 << 20, 2 * shape[0] * shape[1])
     return Elements(values.copy(), checks.indices(dofs, "dofs", limit))
+
+
+def count_dofs(elements: Elements, rhs: Any, coordinates: Any) -> int:
+    """Return the number of DoFs of a user's elements, if the other arguments have as many."""
+    size = int(elements.dofs.max()) + 1
+    for name, given in (("rhs", rhs), ("coordinates", coordinates)):
+        shape = () if given is None else np.shape(given)
+        if shape and shape[0] < size and size not in shape:
+            raise ValueError(
+                f"The DoF index {size - 1} is out of range for {name} of length {shape[0]}. "
+                f"Number the DoFs from 0, and give {name} one row for each."
+            )
+    unused = np.flatnonzero(np.bincount(elements.dofs.ravel()) == 0)
+    if unused.size:
+        warn(
+            f"DoF {unused[0]} is in no element ({unused.size} in all), so its row is zero. "
+            "DoFs are numbered from 0."
+        )
+    return size
 
 
 def checked_coordinates(coordinates: Any, size: int) -> np.ndarray:
