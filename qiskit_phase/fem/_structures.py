@@ -79,7 +79,9 @@ def truss(
     sizes = np.array([along_members(mesh, area, "area")])
     section = np.pad(sizes, ((0, 3), (0, 0), (0, 0)))
     model = make_members(mesh, "truss", displacement_names(count), section)
-    model.rigidities[0] = along_members(mesh, young, "young") * section[0]
+    modulus = along_members(mesh, young, "young")
+    with np.errstate(over="ignore"):  # The sum is checked.
+        model.rigidities[:] = modulus * section
     options = EncodingOptions(ordering, padding, seed, effort)
     return _problem(given, mesh, model, dirichlet, point_loads, None, spread, options)
 
@@ -170,7 +172,9 @@ def frame(
     section = np.array([along_members(mesh, area, "area"), about_z, about_y, twist])
     components = COMPONENTS if dimension == 3 else ("ux", "uy", "rz")
     model = make_members(mesh, "frame", components, section, orientation)
-    model.rigidities[:] = along_members(mesh, young, "young") * section
+    modulus = along_members(mesh, young, "young")
+    with np.errstate(over="ignore"):  # The sum is checked.
+        model.rigidities[:] = modulus * section
     ratio = 0.3 if poisson_ratio is None else poisson_ratio
     model.rigidities[3] /= 2 + 2 * along_members(mesh, ratio, "poisson_ratio", -1, 0.5)
     options = EncodingOptions(ordering, padding, seed, effort)
