@@ -98,7 +98,7 @@ def _regular(pattern: sparse.csr_array, nodes: Nodes, bits: int) -> list[np.ndar
 
 
 def _on_grid(nodes: Nodes, bits: int) -> list[np.ndarray]:
-    if (rows := _grid.find_grid(nodes.graph, nodes.points)) is None:
+    if bits <= nodes.label_bits or (rows := _grid.find_grid(nodes.graph, nodes.points)) is None:
         return []
     return _addresses(nodes, _grid.grid_keys(rows, bits - nodes.label_bits), bits)
 

@@ -201,3 +201,9 @@ def test_bad_frames(options, message):
 def test_doubtful_frames(options, message):
     with pytest.warns(UserWarning, match=message):
         qp.frame(line(2, (1, 0, 0)), **BEAM | options, dirichlet="root")
+
+
+def test_the_default_ordering_serves_a_few_nodes_with_many_components():
+    mesh = qp.Mesh([[0, 0, 0], [8, 0, 0], [4, 3, 0]], {"line": [[0, 2], [2, 1], [0, 1]]})
+    problem = qp.truss(mesh, young=1, area=1, dirichlet={0: (0, 0, 0), 1: (None, 0, 0)})
+    assert qp.cross_check(problem).relative_difference < 1e-12
