@@ -185,7 +185,7 @@ class SolverResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InversionResult(SolverResult):
-    """What the results of HHL and QSVT add alike. Their own pages describe it."""
+    """The fields that ``HHLResult`` and ``QSVTResult`` share, and describe."""
 
     uses: int
     success_probability: float
