@@ -8,6 +8,7 @@ from pathlib import Path
 
 from qiskit_phase._support import atomic, checks
 from qiskit_phase.cli._messages import OptionError
+from qiskit_phase.cli._values import table_path
 
 _READ = ("file", "rhs", "coordinates")
 _WRITTEN = {"output": "-o", "terms": "--terms", "plot": "--plot"}
@@ -26,9 +27,10 @@ def check_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None
         **extensions: For each output that is a single file, the extensions that it may have.
     """
     paths = {name: path for name, path in vars(args).items() if path is not None}
-    taken = {
-        Path(os.path.realpath(paths[name])): "the input file" for name in _READ if name in paths
-    }
+    inputs = [paths[name] for name in _READ if name in paths]
+    for items in paths.values():
+        inputs += filter(None, map(table_path, items if isinstance(items, list) else ()))
+    taken = {Path(os.path.realpath(path)): "the input file" for path in inputs}
     for name in filter(paths.__contains__, _WRITTEN):
         path, flag = paths[name], _WRITTEN[name]
         if name in extensions and Path(path).suffix.lower() not in extensions[name]:

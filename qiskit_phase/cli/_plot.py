@@ -10,6 +10,7 @@ from qiskit_phase import visualization
 from qiskit_phase._support import atomic
 from qiskit_phase._support.optional import require
 from qiskit_phase.cli._outputs import add_overwrite_option, check_outputs
+from qiskit_phase.fem import stress
 from qiskit_phase.problem import Problem
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -41,14 +42,18 @@ def plot_conversion(args: argparse.Namespace, problem: Problem) -> None:
 
 
 def plot_result(args: argparse.Namespace, problem: Problem, result: Any) -> None:
-    """Draw a solver's solution beside the classical one, and its convergence if it iterates."""
+    """Draw a solver's solution beside the classical one, a deformed shape, and the convergence."""
     if args.plot is None:
         return
     iterates = bool(len(getattr(result, "cost_history", ())))
-    with _figure(args, 2 + iterates) as panels:
+    deforms = "ux" in (problem.component_names or ())
+    with _figure(args, 2 + deforms + iterates) as panels:
         visualization.plot_solution(problem, result, ax=panels[:2])
+        if deforms:
+            colour = stress(problem, result.field)
+            visualization.plot_field(problem, result, colour=colour, ax=panels[2])
         if iterates:
-            visualization.plot_convergence(result, ax=panels[2])
+            visualization.plot_convergence(result, ax=panels[-1])
 
 
 @contextmanager

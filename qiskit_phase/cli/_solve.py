@@ -9,15 +9,13 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import spsolve
 
-from qiskit_phase._support import atomic
 from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.cli._fields import check_field_output, save_fields
 from qiskit_phase.cli._input import add_input_options
 from qiskit_phase.cli._messages import OptionError
 from qiskit_phase.cli._plot import add_plot_option, check_plot_and_outputs, plot_result
 from qiskit_phase.cli._report import Row, add_json_option, report
 from qiskit_phase.cli._solvers import PRECONDITIONERS, add_solver_options, load_system, make_solver
-from qiskit_phase.io.matrices import is_matrix_file
-from qiskit_phase.io.vtu import write_vtu
 from qiskit_phase.problem import Problem
 
 _DETAILS = {
@@ -61,8 +59,7 @@ def _run(args: argparse.Namespace) -> int:
         method: make_solver(args, method, args.preconditioner)
         for method in (methods if args.method is None else [args.method])
     }
-    if args.output is not None and is_matrix_file(args.file):
-        raise OptionError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
+    check_field_output(args)
     check_plot_and_outputs(args, output=(".vtu",))
 
     problem = load_system(args)
@@ -88,13 +85,10 @@ def _run(args: argparse.Namespace) -> int:
         ("converged", "converged", result.converged),
         ("seconds", "time (s)", round(seconds, 3)),
     ]
-    if problem.mesh is not None and args.output is not None:
+    if args.output is not None:
         fields = {"solution": result.field, "classical": problem.expand(exact)}
         fields["error"] = fields["solution"] - fields["classical"]
-        with atomic.staged(
-            atomic.check_target(args.output, args.overwrite), args.overwrite
-        ) as stage:
-            write_vtu(stage, problem.mesh, fields)
+        save_fields(args, problem, fields, result.field)
         rows.append(("output", "saved to", args.output))
     plot_result(args, problem, result)
     report(rows, args.json)

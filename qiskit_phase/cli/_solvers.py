@@ -37,5 +37,5 @@ def load_system(args: argparse.Namespace) -> Problem:
     """Return the problem that the options describe, which must have a load."""
     problem = load_input(args)
     if problem.rhs is None:
-        raise OptionError(f"The matrix {args.file!r} has no load. Give one with --rhs FILE.")
+        raise OptionError(f"The matrix {args.file!r} has no load. Give --rhs FILE or --rhs ones.")
     return problem

@@ -14,6 +14,7 @@ from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.encoding import Encoding
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.singular import why_singular
 from qiskit_phase.problem.source import ProblemOrMatrix, load_of
 from qiskit_phase.solvers._multilevel import Frame, Recipe, make_frame
 from qiskit_phase.solvers._rigid_modes import nodes_and_modes
@@ -84,12 +85,15 @@ class LinearSystem:
         smallest = self.spectrum.smallest
         if not smallest * _MAX_CONDITION > 1:
             hint = (
-                "" if self.is_scaled else "; if it has penalties or mixed units, pass scaling=True"
+                "" if self.is_scaled else " If it has penalties or mixed units, pass scaling=True."
+            )
+            cause = why_singular(self.problem) or (
+                "A finite-element problem needs a Dirichlet boundary condition on every connected "
+                f"part.{hint}"
             )
             raise ValueError(
-                f"The matrix is singular, or its condition number is above {_MAX_CONDITION:.0e}. A "
-                "finite-element problem needs a Dirichlet boundary condition on every connected "
-                f"part{hint}."
+                f"The matrix is singular, or its condition number is above {_MAX_CONDITION:.0e}. "
+                + cause
             )
         with np.errstate(over="ignore"):
             size = np.float64(self.load_norm) / abs(self.unit) / smallest * self.scales.max()

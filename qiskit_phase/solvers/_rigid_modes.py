@@ -1,10 +1,12 @@
 """A problem's nodes, and the motions that cost it no energy away from its supports."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
 
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.model import rigid_motions
 from qiskit_phase.solvers._multilevel import ranks_within
 
 _MOST_COMPONENTS = 6
@@ -18,6 +20,10 @@ def nodes_and_modes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     costs gates, and never changes the solution.
     """
     nodes, components = _nodes(problem)
+    if problem.mesh is not None and (names := problem.component_names) and len(names) > 1:
+        points = problem.mesh.points
+        motions = rigid_motions(points - points.mean(axis=0), names)
+        return nodes, _normalised(motions.reshape(-1, motions.shape[2])[problem.free_dofs].T)
     count = components.max() + 1
     modes = [1.0 * (components == component) for component in range(count)]
     if problem.coordinates is None or count == 1:
@@ -34,8 +40,12 @@ def nodes_and_modes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
             modes[3 + axis] += x[a] * modes[b] - x[b] * modes[a]
     elif len(x) == count:
         modes += [x[a] * modes[b] - x[b] * modes[a] for a, b in combinations(range(count), 2)]
+    return nodes, _normalised(modes)
+
+
+def _normalised(modes: Iterable[np.ndarray]) -> np.ndarray:
     columns = np.transpose([mode for mode in modes if mode.any()])
-    return nodes, columns / np.abs(columns).max(axis=0)
+    return columns / np.abs(columns).max(axis=0)
 
 
 def _nodes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

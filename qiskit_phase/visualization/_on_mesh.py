@@ -12,7 +12,8 @@ from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.paper import partition_tree
 from qiskit_phase.problem import Problem
 from qiskit_phase.visualization._axes import axes_or_new
-from qiskit_phase.visualization._view import View
+from qiskit_phase.visualization._field import is_displacement, point_values
+from qiskit_phase.visualization._view import View, far_half
 
 _UNCUT = (0.86, 0.87, 0.89, 1.0)
 
@@ -23,7 +24,7 @@ def plot_partition(
     """Draw the mesh, with the elements that the first cuts pass through coloured by depth.
 
     Args:
-        problem: A problem that was made on a mesh. A solid shows its outside.
+        problem: A problem that was made on a mesh. In a solid, the other cells are clear.
         mesh: That mesh, if the problem does not know it, as one from element matrices does not.
         depth: How many levels of cuts to show.
         ax: Where to draw.
@@ -45,7 +46,10 @@ def plot_partition(
     )
     shown = (tree.element_depths >= 0) & (tree.element_depths < depth)
     palette = np.vstack([colours, _UNCUT])
-    View.of(mesh).draw_cells(ax, palette[np.where(shown, tree.element_depths, -1)])
+    cell_colours = palette[np.where(shown, tree.element_depths, -1)]
+    View.of(mesh).draw_cells(ax, cell_colours)
+    if mesh.dimension == 3 and shown.any():
+        View.of(mesh, shown=shown).draw_cells(ax, cell_colours)
     patch = require("matplotlib.patches", "visualization").Patch
     handles = [patch(color=colour, label=str(k)) for k, colour in enumerate(colours)]
     style = {
@@ -65,12 +69,13 @@ def plot_solution(
     """Draw a solution beside SciPy's classical one, on one scale.
 
     A vector or complex field is drawn as its magnitude. Without a mesh, or if the DoFs are not
-    those of its points, the values are drawn against the DoFs' numbers.
+    those of its points, the values are drawn against the DoFs' numbers. A solid with a scalar
+    field is cut open, to show its inside.
 
     Args:
         problem: What was solved.
         result: A solver's result, or the values of the free DoFs.
-        mesh: The mesh, if the problem does not know it. A solid is cut open, to show its inside.
+        mesh: The mesh, if the problem does not know it.
         ax: A pair of axes.
 
     Raises:
@@ -88,23 +93,22 @@ def plot_solution(
         raise ValueError("ax must be a pair of axes, as from plt.subplots(1, 2).")
     own = problem.mesh if problem.num_components else None
     mesh = own if mesh is None else as_mesh(mesh)
-    if mesh is not None and len(fields[0]) in (len(mesh.points), len(mesh.points) * mesh.dimension):
-        view = View.of(mesh, cut_open=True)
-        values = [_at_points(field, len(mesh.points)) for field in fields]
+    counts = (1, problem.num_components, mesh and mesh.dimension)
+    if mesh is not None and len(fields[0]) / len(mesh.points) in counts:
+        view = View.of(mesh, shown=None if is_displacement(problem) else far_half(mesh))
+        values, names = zip(
+            *(point_values(problem, field.reshape(len(mesh.points), -1)) for field in fields),
+            strict=True,
+        )
         for panel, part in zip(ax, values, strict=True):
-            artist = view.draw_field(panel, part, np.min(values), np.max(values))
-        ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85)
+            artist = view.draw_field(panel, part)
+            artist.set_clim(np.min(values), np.max(values))
+        ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85, label=names[1])
     else:
         ax[1].sharey(ax[0])
         for panel, field in zip(ax, fields, strict=True):
-            panel.plot(_at_points(field, len(field)), ".-")
+            panel.plot(np.abs(field) if field.dtype.kind == "c" else field, ".-")
             panel.set_xlabel("DoF")
     ax[0].set_title(f"Quantum solver (relative error {error:.1e})")
     ax[1].set_title("Classical solver")
     return ax
-
-
-def _at_points(field: np.ndarray, count: int) -> np.ndarray:
-    if len(field) == count and field.dtype.kind != "c":
-        return field
-    return np.hypot.reduce(np.abs(field).reshape(count, -1), axis=1)

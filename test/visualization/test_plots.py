@@ -114,3 +114,47 @@ def test_plots_take_the_mesh_from_the_problem():
     springs = qp.Problem.from_elements([[[2.0, -1.0], [-1.0, 2.0]]], [[0, 1]])
     with pytest.raises(ValueError, match="without a mesh"):
         visualization.plot_partition(springs, ax=panels[0])
+
+
+def vertices(collection):
+    return np.concatenate([path.vertices for path in collection.get_paths()])
+
+
+def test_cuts_inside_a_solid_show(ax):
+    problem = qp.poisson(paper.cube(200))
+    visualization.plot_partition(problem, depth=2, ax=ax)
+    drawn = {tuple(colour) for colour in ax.collections[-1].get_facecolor()}
+    assert drawn == {handle.get_facecolor() for handle in ax.get_legend().legend_handles}
+
+
+def test_a_deformed_shape_has_its_scale_lines_and_stress(box, ax):
+    problem = qp.elasticity(box("quad9"), young=3, poisson_ratio=0, dirichlet=None)
+    field = (problem.mesh.points * [0.01, 0]).ravel()
+    visualization.plot_field(problem, field, colour=qp.stress(problem, field), scale=50, ax=ax)
+    moved, at_rest = ax.collections
+    np.testing.assert_allclose(vertices(moved).max(axis=0), [1.5, 1])
+    np.testing.assert_allclose(vertices(at_rest).max(axis=0), [1, 1])
+    np.testing.assert_allclose(moved.get_array().compressed(), 0.03)
+    assert moved.get_array().mask.any()
+    assert np.array_equal(moved.get_linewidths() > 0, moved.get_array().mask)
+    assert (moved.colorbar.ax.get_ylabel(), "50" in ax.get_title()) == ("von Mises stress", True)
+
+
+def test_a_beam_is_drawn_on_its_elastic_line(ax):
+    mesh = qp.Mesh([[0, 0], [2, 0]], {"line": [[0, 1]]})
+    beam = qp.frame(mesh, young=1, area=1, inertia=1, dirichlet=[0], point_loads={1: (0, 6)})
+    visualization.plot_field(beam, spsolve(beam.matrix, beam.rhs), scale=1, label="sag", ax=ax)
+    x, y = vertices(ax.collections[0]).T
+    np.testing.assert_allclose(y, x**2 * (6 - x), atol=1e-12)
+    assert len(set(x)) > 5
+    assert ax.collections[0].colorbar.ax.get_ylabel() == "sag"
+
+
+def test_a_scalar_field_takes_any_colours_and_needs_a_mesh(problem, ax):
+    heights = problem.mesh.points[:, 1]
+    visualization.plot_field(problem, problem.rhs, colour=heights, ax=ax)
+    assert ax.collections[0].get_clim() == pytest.approx((0, 1))
+    with pytest.raises(ValueError, match="colour must be a vector"):
+        visualization.plot_field(problem, problem.rhs, colour=heights[1:], ax=ax)
+    with pytest.raises(ValueError, match="plot_solution"):
+        visualization.plot_field(qp.Problem.from_matrix(np.eye(2)), [1, 2], ax=ax)
