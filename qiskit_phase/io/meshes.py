@@ -1,19 +1,16 @@
 """Meshes from files, and from whatever else a user has."""
 
-import importlib
 import os
-import re
 from typing import TYPE_CHECKING, Union
 
 import skfem
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.checks import Refusal
-from qiskit_phase.io._files.file import File, extension, reading
-from qiskit_phase.io._mesh_formats import other
-from qiskit_phase.io.matrices import is_matrix_file
+from qiskit_phase.io import matrices
+from qiskit_phase.io._files.file import reading
+from qiskit_phase.io._mesh_formats import choice
 from qiskit_phase.mesh import Mesh
-from qiskit_phase.mesh.draft import Draft
 from qiskit_phase.mesh.foreign import draft_from_meshio, from_skfem
 from qiskit_phase.mesh.merging import merged
 
@@ -22,19 +19,8 @@ if TYPE_CHECKING:
 
 MeshLike = Union[str, os.PathLike[str], Mesh, skfem.Mesh, "meshio.Mesh"]
 
-# The module of each extension's reader, which is imported when it is needed.
-_MODULES = {
-    **dict.fromkeys([".msh", ".msh2", ".msh4"], "gmsh"),
-    ".vtk": "vtk_legacy",
-    **dict.fromkeys([".vtu", ".vtp"], "vtk_xml"),
-    ".inp": "abaqus",
-    **dict.fromkeys([".bdf", ".nas", ".fem"], "nastran"),
-    **dict.fromkeys([".mesh", ".meshb"], "medit"),
-    **{".stl": "stl", ".off": "off", ".obj": "obj", ".ply": "ply"},
-    **dict.fromkeys([".xdmf", ".xmf"], "xdmf"),
-    ".med": "med",
-    **dict.fromkeys([".e", ".exo", ".ex2", ".g", ".gen"], "exodus"),
-}
+FORMATS = tuple(choice.FORMATS)
+"""The names that ``read_mesh`` takes as ``format``."""
 
 
 def as_mesh(mesh: MeshLike, order: int | None = None) -> Mesh:
@@ -57,15 +43,22 @@ def as_mesh(mesh: MeshLike, order: int | None = None) -> Mesh:
     )
 
 
-def read_mesh(path: str | os.PathLike[str], *, merge_within: float | None = None) -> Mesh:
+def read_mesh(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    name: str | None = None,
+    merge_within: float | None = None,
+) -> Mesh:
     """Read a mesh file, with its named and numbered groups.
 
-    The extension gives the format: Gmsh, VTK, VTU, Abaqus, Nastran, Medit, STL, OFF, OBJ, PLY,
-    XDMF, MED, Exodus, or another that meshio reads. Points stay in the file's order, and
-    ``node_numbers`` holds the file's number for each.
+    The extension gives the format, and the content does where programs share an extension.
+    Points stay in the file's order, and ``node_numbers`` holds the file's number for each.
 
     Args:
         path: The file.
+        format: The format, such as ``"gmsh"`` or ``"abaqus"``, whatever the file is called.
+        name: Which mesh to read from a file that holds several.
         merge_within: Join points that are at most this far apart; 0 joins those that coincide
             exactly. By default none are joined, so a crack stays open.
 
@@ -86,27 +79,30 @@ def read_mesh(path: str | os.PathLike[str], *, merge_within: float | None = None
     """
     if merge_within is not None:
         merge_within = checks.non_negative(merge_within, "merge_within")
+    if format is not None and format not in FORMATS:
+        raise ValueError(f"format must be one of {', '.join(map(repr, FORMATS))}, got {format!r}.")
+    if name is not None and not isinstance(name, str):
+        raise ValueError(f"name must be a string, got {type(name).__name__}.")
     with reading(path) as file:
         file.merging = merge_within is not None
-        mesh = _draft(file).mesh()
+        format = format or choice.format_of(file)
+        if format is None and matrices.is_matrix_file(path):
+            raise Refusal("It holds a matrix, not a mesh. Use read_matrix.")
+        if format is None:
+            raise choice.unknown_format(file)
+        mesh = choice.read_as(file, format, name).mesh()
     mesh._title = f"the mesh {os.fspath(path)!r}"
     return mesh if merge_within is None else merged(mesh, merge_within)
 
 
-def _draft(file: File) -> Draft:
-    suffix = extension(file.path)
-    if suffix == ".msh" and re.match(rb"\s*\(", file.content):
-        return other.read(file, "ansys")
-    if suffix == ".dat" and re.search(rb"(?m)^(GRID[*, \t]|BEGIN +BULK)", file.content):
-        suffix = ".bdf"
-    if suffix in _MODULES:
-        module = importlib.import_module(f"qiskit_phase.io._mesh_formats.{_MODULES[suffix]}")
-        return module.read(file)
-    if suffix in other.FORMATS:
-        return other.read(file, other.FORMATS[suffix])
-    if is_matrix_file(file.path):
-        raise Refusal("Its extension is that of a matrix, not a mesh. Use read_matrix.")
-    raise Refusal(
-        f"The extension {suffix!r} is not that of a supported format. Export the mesh as one of "
-        f"{', '.join(_MODULES)}."
-    )
+def holds_mesh(path: str | os.PathLike[str], format: str | None = None) -> bool:
+    """Return whether a file is for ``read_mesh``, and not for ``read_matrix``.
+
+    A file that is for neither counts as a mesh, so that ``read_mesh`` says what is wrong with it.
+    """
+    if format is not None:
+        return format in FORMATS
+    with reading(path) as file:
+        if choice.format_of(file):
+            return True
+    return not matrices.is_matrix_file(path)

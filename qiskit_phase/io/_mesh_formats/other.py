@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from qiskit_phase._support.checks import Refusal
-from qiskit_phase.io._files.file import File
+from qiskit_phase.io._files.file import File, extension
 from qiskit_phase.io._files.isolated import read_arrays
 from qiskit_phase.mesh.draft import Draft
 from qiskit_phase.mesh.foreign import draft_from_meshio
@@ -16,8 +16,9 @@ FORMATS = {
 }
 
 
-def read(file: File, name: str) -> Draft:
-    """Read a file with meshio's reader of the format ``name``."""
+def read(file: File) -> Draft:
+    """Read a file with meshio's reader of its format."""
+    name = FORMATS.get(extension(file.path), "ansys")
     if name in ("cgns", "h5m", "hmf"):
         read_arrays(file, "hdf5")  # This refuses data that is kept in other files.
     elif name == "dolfin-xml" and b"<!ENTITY" in file.content:
