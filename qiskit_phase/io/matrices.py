@@ -11,7 +11,7 @@ from scipy import sparse
 from qiskit_phase._support import checks
 from qiskit_phase._support.checks import Refusal
 from qiskit_phase.io._files.file import File, extension, reading
-from qiskit_phase.io._matrix_formats import arrays, harwell_boeing, matrix_market
+from qiskit_phase.io._matrix_formats import arrays, detection, harwell_boeing, matrix_market
 from qiskit_phase.io._matrix_formats.entries import check_shape
 
 _READERS: dict[str, Callable[[File], Any]] = {
@@ -24,6 +24,17 @@ _READERS: dict[str, Callable[[File], Any]] = {
     ".mat": arrays.read_mat,
 }
 _TABLES = (".txt", ".csv", ".tsv", ".dat")
+
+FORMATS = (
+    *("matrix-market", "harwell-boeing", "npy", "npz", "matlab", "octave", "petsc"),
+    *("abaqus-matrix", "dense", "triplets"),
+)
+"""The names that ``format=`` takes."""
+
+
+def holds_matrix(path: str | os.PathLike[str]) -> bool:
+    """Return whether a file is a matrix and not a mesh, by its start and its extension."""
+    return detection.detect(path) is not None
 
 
 def is_matrix_file(path: str | os.PathLike[str]) -> bool:
