@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_phase._support.checks import Refusal
 from qiskit_phase.mesh._mesh import Mesh
-from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, first_order
+from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, first_order, group_rows, sides_of
 
 MAX_GROUPS = 100_000
 
@@ -118,6 +118,18 @@ class Draft:
             added.append(self.add_cells(facet, nodes[:, columns]))
         return np.concatenate(added)
 
+    def add_outer_sides(self, ids: np.ndarray) -> np.ndarray:
+        """Add the sides of some cells that they share with no other cell, and return their ids."""
+        chosen = list(self._cells(ids))
+        dimensions = {CELL_TYPES[kind].dimension for kind, _ in chosen}
+        peers = [block for block in self._blocks if CELL_TYPES[block[0]].dimension in dimensions]
+        every, added = sides_of(_by_kind(peers)), [ids[:0]]
+        for kind, sides in sides_of(_by_kind(chosen)).items():
+            groups = group_rows(np.concatenate([sides, every[kind]]))[1]
+            outer = np.bincount(groups[len(sides) :])[groups[: len(sides)]] == 1
+            added.append(self.add_cells(kind, sides[outer].astype(np.int64)))
+        return np.concatenate(added)
+
     def points_of(self, ids: np.ndarray) -> np.ndarray:
         """Return the indices of the points of some cells."""
         return np.concatenate([ids[:0], *(nodes.ravel() for _, nodes in self._cells(ids))])
@@ -173,14 +185,16 @@ class Draft:
         kinds = list(dict.fromkeys(kind for kind, _ in self._blocks))
         dimensions = np.array([CELL_TYPES[kind].dimension for kind in kinds], dtype=np.int8)
         if not dimensions.any():
-            raise ValueError("The mesh is empty: it has no line, surface or solid cell.")
+            raise Refusal(
+                "The mesh is empty: it has no line, surface or solid cell. If the file is whole, "
+                "mesh the model and export it with its cells."
+            )
         # For each id, its type and its row among the cells of that type.
         codes = np.array([kinds.index(kind) for kind, _ in self._blocks], dtype=np.int8)
         kind_of = np.repeat(codes, np.diff(self._starts))
         row_of = np.empty(len(kind_of), dtype=np.int64)
-        cells, offsets, total = {}, {}, 0
+        cells, offsets, total = _by_kind(self._blocks), {}, 0
         for code, kind in enumerate(kinds):
-            cells[kind] = np.concatenate([nodes for name, nodes in self._blocks if name == kind])
             row_of[kind_of == code] = np.arange(len(cells[kind]))
             if dimensions[code] == dimensions.max():
                 offsets[kind], total = total, total + len(cells[kind])
@@ -230,6 +244,11 @@ class Draft:
                 self.add_group(name, ids[members[rows]])
                 if dimension < top:
                     taken.add(name)
+
+
+def _by_kind(blocks: list[tuple[str, np.ndarray]]) -> Cells:
+    kinds = dict.fromkeys(kind for kind, _ in blocks)
+    return {kind: np.concatenate([rows for k, rows in blocks if k == kind]) for kind in kinds}
 
 
 def split_by(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

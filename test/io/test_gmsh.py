@@ -159,3 +159,11 @@ def test_gmsh_orders_second_order_nodes_in_its_own_way(box, export, kind):
 def test_faults_are_named(write, text, old, new, message):
     with pytest.raises(ValueError, match=rf"a\.msh.*{message}"):
         qp.read_mesh(write("a.msh", text.replace(old, new)))
+
+
+@pytest.mark.parametrize("names", ['2 7 "thin plate"', '7"thin plate"'])
+def test_headers_as_other_programs_print_them(write, names):
+    text = f"$MeshFormat\n2.200000 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n{names}\n"
+    text += "$EndPhysicalNames\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n"
+    text += "$Elements\n1\n1 2 2 7 1 1 2 3\n$EndElements\n"
+    assert list(qp.read_mesh(write("a.msh", text)).subdomains) == ["thin plate"]

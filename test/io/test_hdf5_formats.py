@@ -107,3 +107,99 @@ def test_a_missing_library_is_named(write, monkeypatch):
     monkeypatch.setattr(isolated, "find_spec", lambda name: None)
     with pytest.raises(ValueError, match=r"a\.med.*needs h5py.*qiskit-phase\[formats\]"):
         qp.read_mesh(write("a.med", b"\x89HDF"))
+
+
+def med_triangle(path, points, name="mesh", group="body", **attributes):
+    """Add a mesh of one triangle to a file."""
+    source = meshio.Mesh(points, [("triangle", np.array([[0, 1, 2]]))], {}, {"cell_tags": [[-1]]})
+    source.cell_tags = {-1: [group]}
+    source.write(path.with_name("one.med"))
+    with h5py.File(path.with_name("one.med")) as one, h5py.File(path, "a") as store:
+        for top in ("ENS_MAA", "FAS"):
+            one.copy(f"{top}/mesh", store.require_group(top), name)
+        store[f"ENS_MAA/{name}"].attrs.update(attributes)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("points", "attributes"),
+    [
+        ([[0.0, 0], [2, 0], [3, np.pi / 2]], {"REP": 1}),
+        ([[0.0, 0], [2, 0], [3, 90]], {"REP": 1, "UNI": np.bytes_("m               deg")}),
+        ([[0.0, 0, 0], [2, np.pi / 2, 0], [3, np.pi / 2, np.pi / 2]], {"REP": 2}),
+    ],
+)
+def test_med_axes(tmp_path, points, attributes):
+    mesh = qp.read_mesh(med_triangle(tmp_path / "a.rmed", points, **attributes))
+    np.testing.assert_allclose(mesh.points[:, :2], [[0, 0], [2, 0], [0, 3]], atol=1e-14)
+
+
+def test_a_name_picks_a_med_mesh_with_its_own_groups(tmp_path):
+    med_triangle(tmp_path / "a.med", SQUARE[:3], "small", "steel")
+    path = med_triangle(tmp_path / "a.med", 2 * np.array(SQUARE[:3]), "wide", "wood")
+    mesh = qp.read_mesh(path, name="small")
+    assert (mesh.points.max(), list(mesh.subdomains)) == (1, ["steel"])
+    for name in (None, "other"):
+        with pytest.raises(ValueError, match="'small', 'wide' with name="):
+            qp.read_mesh(path, name=name)
+
+
+@pytest.mark.parametrize("first", [1, 3])
+def test_exodus_triangles_in_space_count_their_edges_from_1_or_3(tmp_path, nodes_of, first):
+    arrays = {
+        "coord": np.pad(SQUARE, ((0, 0), (0, 1))).T,
+        "connect1": np.array([[1, 2, 3], [3, 4, 1]], "i4"),
+        "elem_ss1": np.array([2], "i4"),
+        "side_ss1": np.array([first], "i4"),
+        "elem_els1": np.array([2], "i4"),
+    }
+    with h5py.File(tmp_path / "a.e", "w") as store:
+        store.update(arrays)
+        store["connect1"].attrs["elem_type"] = np.bytes_("TRI3")
+    mesh = qp.read_mesh(tmp_path / "a.e")
+    assert nodes_of(mesh, "1") == [3, 4]
+    assert mesh.subdomains["element set 1"].tolist() == [1]
+
+
+@pytest.mark.parametrize(("name", "message"), [("a.med", "not an HDF5"), ("a.g", "not a netCDF")])
+def test_another_format_under_the_extension_is_not_called_damaged(write, name, message):
+    with pytest.raises(ValueError, match=message):
+        qp.read_mesh(write(name, "3 1 2\n"))
+
+
+GRIDS = """<!DOCTYPE Xdmf [<!ENTITY cells "0 1 2 0 2 3">]>
+<Xdmf><Domain>
+<Topology Type="Triangle"><DataItem Dimensions="2 3" NumberType="Int">&cells;</DataItem></Topology>
+<Grid Name="small"><Topology Reference="/Xdmf/Domain/Topology"/>
+<Geometry Type="XY"><DataItem>0 0 1 0 1 1 0 1</DataItem></Geometry></Grid>
+<Grid Name="wide"><Topology Reference="/Xdmf/Domain/Topology"/>
+<Geometry Type="XY"><DataItem>0 0 3 0 3 1 0 1</DataItem></Geometry>
+<Set Name="top" SetType="Node"><DataItem>2 3</DataItem></Set>
+<Set Name="half" SetType="Cell"><DataItem>1</DataItem></Set>
+</Grid></Domain></Xdmf>
+"""
+
+
+def test_a_name_picks_an_xdmf_grid_with_its_sets(write, nodes_of):
+    path = write("a.xmf", GRIDS)
+    assert qp.read_mesh(path, name="small").points.max() == 1
+    mesh = qp.read_mesh(path, name="wide")
+    assert (mesh.points.max(), nodes_of(mesh, "top")) == (3, [2, 3])
+    assert mesh.subdomains["half"].tolist() == [1]
+    with pytest.raises(ValueError, match="'small', 'wide' with name="):
+        qp.read_mesh(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"0 1 2 0 2 3"', 'SYSTEM "cells.txt"', "entities"),
+        ('"0 1 2 0 2 3"', '"&cells;"', "entities"),
+        ('Type="XY"', 'Type="XY" Origin="1 0"', "has an Origin"),
+        ("</Domain>", '<include xmlns="xi" href="b.xmf"/></Domain>', "includes another XML"),
+        ("</Domain>", '<Grid GridType="Subset"/></Domain>', "Subset"),
+    ],
+)
+def test_what_would_change_an_xdmf_mesh_is_refused(write, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        qp.read_mesh(write("a.xmf", GRIDS.replace(old, new)), name="small")

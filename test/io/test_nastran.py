@@ -84,17 +84,66 @@ def test_rigid_links_are_told(write):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("ENDDATA\nGRID", "$", "no ENDDATA"),
         ("CTRIA3,2,8,102,105,103", "CTRIA6,2,8,102,105,103,101", "mid-side nodes"),
         ("CTRIA3,2,8,102,105,103", "CTRIA3 2 8 102 105 103", "out of its columns"),
         ("CTRIA3,", "CTRIAX6,", "'CTRIAX6' elements are not supported"),
         ("grid,103,,", "grid,103,6,", "coordinate system 6"),
         ("grid,103,,", "CORD1R,6,101,102,103\ngrid,103,6,", "by way of itself"),
         ("*A      0.", "*B      0.", "continuation of another card"),
-        ("PSHELL  7", "=,*1\n$", "repeats cards"),
+        ("GRID\t104", "=,*1\n$", "repeats cards"),
+        ("grid,103,,", "grid,*1,=,", "repeats cards"),
+        ("PSHELL  7", "GRIDG   7", "with GRIDG, which is not supported"),
         ("PSHELL  7", "BEGIN SUPER=1\n$", "superelements"),
     ],
 )
 def test_faults_are_named(write, old, new, message):
     with pytest.raises(ValueError, match=rf"a\.bdf.*{message}"):
         qp.read_mesh(write("a.bdf", DECK.replace(old, new)))
+
+
+SQUARE = "GRID,1,,0.,0.\nGRID,2,,1.,0.\nGRID,3,,1.,1.\nGRID,4,,0.,1.\n"
+
+
+@pytest.mark.parametrize(
+    ("cards", "groups"),
+    [
+        ("CTRIA3,7,,1,2,3\nCTRIA3,8,7,1,3,4", {"7": [0, 1]}),
+        ("CTRIA3,7,,1,2,3\nCTRIA3,8,,1,3,4\nPSHELL,7\nPSHELL,8", {"7": [0], "8": [1]}),
+        ("CTRIA3,7,,1,2,3\nCTRIA3,8,,1,3,4", {}),
+        ("CBAR,1,,1,2\nCBEAM,2,,2,3\nCBAR,3,4,3,4\nBAROR,,9", {"9": [0], "2": [1], "4": [2]}),
+    ],
+)
+def test_a_blank_property(write, cards, groups):
+    mesh = qp.read_mesh(write("a.bdf", f"{SQUARE}{cards}\nENDDATA\n"))
+    assert {name: cells.tolist() for name, cells in mesh.subdomains.items()} == groups
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("*A\n*A", "XA\n*A"),
+        ("*A\n*A", " A\n*a"),
+        ("CEND", "INCLUDE 'alter.v2001'\nCEND\nINCLUDE 'cases.dat'"),
+        ("ENDDATA", "ENDDATA\nINCLUDE 'absent.bdf'"),
+        ("PSHELL  7", "FORCE,1,101\n=,*1\nPSHELL  7"),
+        ("PSHELL  7", "GRID,101,,0.,0.,0.\nPSHELL  7"),
+    ],
+)
+def test_what_nastran_allows_changes_nothing(write, free, old, new):
+    assert old in DECK
+    assert free(write("a.bdf", DECK.replace(old, new))).rhs.sum() == pytest.approx(3)
+
+
+def test_bulk_data_may_begin_in_an_included_file(write):
+    write("bulk.inc", DECK[DECK.index("BEGIN BULK") :])
+    assert qp.read_mesh(write("a.bdf", "INCLUDE 'absent'\nCEND\nINCLUDE bulk.inc\n")).num_cells == 2
+
+
+def test_a_missing_enddata_is_told(write):
+    with pytest.warns(UserWarning, match="no ENDDATA.*add ENDDATA"):
+        assert qp.read_mesh(write("a.bdf", DECK.partition("ENDDATA")[0])).num_cells == 2
+
+
+def test_spcadd_joins_sets(write, nodes_of):
+    mesh = qp.read_mesh(write("a.bdf", DECK.replace("CQUAD4", "SPCADD,9,3,4\nCQUAD4")))
+    assert nodes_of(mesh, "spc 9") == [101, 102, 104, 105]

@@ -139,7 +139,7 @@ def test_big_endian_ply_with_more_properties(write, free):
         ("a.off", f"OFF\n5 1 0\n{HOUSE}5 0 1 2 4 3\n", "polygon with 5 nodes is not supported"),
         ("a.vtu", vtu(PIECE.format("0 " * 9).replace(">69<", ">42<")), "polyhedron"),
         ("a.vtu", vtu(PIECE.format("0 " * 9).replace(">69<", ">9<")), "cannot have 3 nodes"),
-        ("a.vtu", '<!DOCTYPE a [<!ENTITY b "c">]>' + vtu("&b;"), "entities"),
+        ("a.vtu", '<!DOCTYPE a [<!ENTITY b SYSTEM "c">]>' + vtu("&b;"), "entities"),
         ("a.obj", "v 0 0 0\ncurv 0 1 1\n", "'curv 0 1 1'"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 0 1 2\n", "index -1"),
         ("a.mesh", "MFEM mesh v1.0\n", "MFEM"),

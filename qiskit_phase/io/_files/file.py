@@ -75,9 +75,10 @@ class File:
         if not status.st_size:
             raise ValueError("The file is empty.")
         with path.open("rb") as stream:
-            start = stream.read(4)
+            if (start := stream.read(32)).startswith(b"version https://git-lfs"):
+                raise Refusal("It is a Git LFS pointer, not the data. Run 'git lfs pull'.")
             stream.seek(max(0, status.st_size - 4))
-            if start == stream.read(4) == b"PAR1":
+            if start[:4] == stream.read(4) == b"PAR1":
                 raise Refusal(_parquet_advice(path))
         self.path, self.size = path, status.st_size
         self.notes: list[str] = []
@@ -97,7 +98,7 @@ class File:
             raise Refusal(
                 f"It claims to expand to {format_bytes(self._reserved)} or more, and the limit "
                 f"for a file of {format_bytes(self.size)} is {format_bytes(self.allowance)}. If "
-                "it is not damaged, save it uncompressed and with every cell or entry listed."
+                "that size is right, save it uncompressed and with every cell or entry listed."
             )
         require_room(size)
 
@@ -116,8 +117,6 @@ class File:
             require_room(len(data))
         if not data or data.isspace():
             raise ValueError("The file is empty.")
-        if data.startswith(b"version https://git-lfs"):
-            raise Refusal("It is a Git LFS pointer, not the data. Run 'git lfs pull'.")
         return data
 
     @cached_property
@@ -174,8 +173,8 @@ class File:
         self.reserve(len(other.data))
         return other
 
-    def with_includes(self, statement: re.Pattern[bytes]) -> bytes:
-        """Return the text with each ``statement`` replaced by the file that its group names."""
+    def with_includes(self, statement: re.Pattern[bytes], part: slice = slice(None)) -> bytes:
+        """Return ``part`` of the text, each ``statement`` replaced by the file its group names."""
 
         def expand(text: bytes, parents: tuple[Path, ...]) -> bytes:
             def replace(match: re.Match[bytes]) -> bytes:
@@ -186,7 +185,7 @@ class File:
 
             return statement.sub(replace, text)
 
-        text = expand(self.text, (self.path.resolve(),))
+        text = expand(self.text[part], (self.path.resolve(),))
         if self._included:
             require_room_for_text(text)
         return text
@@ -260,12 +259,16 @@ def reading(path: str | os.PathLike[str]) -> Iterator[File]:
         raise TooLargeError(f"{title} {cause}") from error
     except Refusal as error:
         raise ValueError(f"{title} {error}") from None
-    except Exception as error:  # A damaged file fails in every way that a library can.
+    except Exception as error:  # A file can make a library fail in any way.
         cause = str(error)
-        if type(error) is not ValueError or not cause.endswith(".") or not cause.isprintable():
-            cause = f"It is damaged or cut off ({type(error).__name__}: {cause[:200]!r})."
-        raise ValueError(
-            f"{title} {cause} Check that the file is whole, or export it again."
-        ) from error
+        if type(error) is ValueError and cause.endswith(".") and cause.isprintable():
+            cause += " Check that the file is whole, or export it again."
+        else:
+            cause = (
+                f"Its content is not as expected ({type(error).__name__}: {cause[:200]!r}). It may "
+                "be cut off, or in a variant of the format that is not supported. If it is whole, "
+                "export it in another format."
+            )
+        raise ValueError(f"{title} {cause}") from error
     for note in dict.fromkeys(file.notes):
         warnings.warn(f"{os.fspath(path)!r}: {note}", stacklevel=4)

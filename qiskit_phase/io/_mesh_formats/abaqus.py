@@ -6,43 +6,25 @@ import numpy as np
 
 from qiskit_phase._support.checks import Refusal, whole
 from qiskit_phase.io._files.file import File
-from qiskit_phase.io._mesh_formats import frames
+from qiskit_phase.io._files.text import Records
+from qiskit_phase.io._mesh_formats import abaqus_elements, frames
 from qiskit_phase.io._mesh_formats.abaqus_cards import Card, Instance, read_instances
 from qiskit_phase.io._mesh_formats.open_end import check_open_end
-from qiskit_phase.mesh.cells import CELL_TYPES
-from qiskit_phase.mesh.draft import Draft, Numbering
+from qiskit_phase.mesh.draft import Draft, Numbering, split_by
 
-# For each dimension, the names of element types. The group is the number of nodes.
-_FAMILIES = {
-    3: r"(?:DC|D|A|Q|EM)?C3D(\d+)[A-Z]*|SC(6|8)R[A-Z]*|F3D(8|6)",
-    2: r"(?:CPS|CPEG?|CG?AX|(?:DC|D|A|EM)C(?:2D|AX)|D?S|STRI|(?:SF)?M3D|R3D)([34689])"
-    r"[A-Z]*5?",
-    1: r"(?:T[23]D|DC?C1D|AC1D|RB?[23]D|RAX)([23])[A-Z]*|(?:B|PIPE|FRAME)[23]([123D])[A-Z]*",
-}
-_SCALARS = re.compile(r"SPRING\w*|DASHPOT\w*|MASS|ROTARYI|HEATCAP|CONN[23]D2|GAP\w*|DCOUP[23]D")
-_LAYOUTS = {
-    "line3": "0 01 1",
-    "hexahedron27": "0 1 2 3 4 5 6 7 01 12 23 30 45 56 67 74 04 15 26 37 "
-    "01234567 0123 4567 0154 1265 2376 3047",
-}
-_SIDES = {
-    "triangle": "01 12 20",
-    "quad": "01 12 23 30",
-    "tetra": "012 013 123 023",
-    "pyramid": "0123 014 124 234 034",
-    "wedge": "012 345 0134 1245 0235",
-    "hexahedron": "0123 4567 0145 1256 2367 0347",
-}
 _NONE = np.empty(0, dtype=np.int64)
 
 
 def read(file: File) -> Draft:
     """Read nodes, elements, node sets, element sets and surfaces."""
     instances = read_instances(file)
-    nodes = [_nodes(instance) for instance in instances]
+    nodes = [_nodes(file, instance) for instance in instances]
     numbers, points = (np.concatenate(parts) for parts in zip(*nodes, strict=True))
     if not len(points):
-        raise ValueError("It has no *NODE lines, so it is not the mesh of an Abaqus model.")
+        raise Refusal(
+            "It has no *NODE lines, so it is not the mesh of an Abaqus model. Give the file that "
+            "defines the nodes and the elements."
+        )
     model = _Model(file, Draft(points, numbers))
     start = 0
     for instance, (own, _) in zip(instances, nodes, strict=True):
@@ -59,7 +41,7 @@ def _stops_in_elements(file: File) -> bool:
     return any(b"ELEMENT".startswith(keyword.strip().upper()) for keyword in last)
 
 
-def _nodes(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
+def _nodes(file: File, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers of an instance's nodes, and their places in the assembly."""
     numbers, points = [_NONE], [np.empty((0, 3))]
     origin, axes = np.zeros(3), np.eye(3)
@@ -67,13 +49,12 @@ def _nodes(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         if card.keyword == "SYSTEM":
             origin, axes = _system(card)
         elif card.keyword == "NODE":
-            lines, system = card.numbers(), card.options.get("SYSTEM", "R").upper()
+            lines, system = card.numbers(), card.choice("SYSTEM", "R C")
             if system not in ("R", "C"):
                 raise Refusal(f"Its nodes have SYSTEM={system!r}. Give them in R or C coordinates.")
-            if ((lines.counts < 2) | (lines.counts > 7)).any():
+            if (lines.counts > 7).any():
                 raise ValueError("A node needs a line with its number and up to 3 coordinates.")
-            mixed_commas = b", " in card.data and re.search(rb"\d,\d", card.data)
-            if b"." not in card.data and (mixed_commas or (lines.counts > 4).any()):
+            if _has_decimal_commas(card, lines):
                 raise Refusal("Its nodes seem to have decimal commas. Write decimal points.")
             table = lines.padded(4)
             local = frames.from_cylindrical(table[:, 1:]) if system == "C" else table[:, 1:]
@@ -83,7 +64,22 @@ def _nodes(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     placed = np.concatenate(points) + shift[:3]
     if turn[6]:
         placed = frames.rotated(placed, turn[:3], turn[3:6], turn[6])
-    return np.concatenate(numbers), placed
+    listed = np.concatenate(numbers)
+    last = np.sort(len(listed) - 1 - np.unique(listed[::-1], return_index=True)[1])
+    if len(last) < len(listed) and len(last) < len(np.unique(np.c_[listed, placed], axis=0)):
+        file.notes.append("It defines a node twice, at different places. The last one holds.")
+    return listed[last], placed[last]
+
+
+def _has_decimal_commas(card: Card, lines: Records) -> bool:
+    """Tell ``1, 0,5, 2,5`` from whole coordinates that happen to lack a space."""
+    if b"." in card.data:
+        return False
+    pairs = len(
+        re.findall(rb"(?m)^.*,[ \t]+[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?:,?[ \t]|,?$)", card.data)
+    )
+    uneven = len(np.unique(lines.counts)) > 1
+    return bool((lines.counts > 4).any() or (pairs and (uneven or pairs == len(lines))))
 
 
 def _system(card: Card) -> tuple[np.ndarray, np.ndarray]:
@@ -98,32 +94,6 @@ def _system(card: Card) -> tuple[np.ndarray, np.ndarray]:
     return origin, frames.axes_from(on_x, in_plane)
 
 
-def _kind(name: str) -> str:
-    for dimension, pattern in _FAMILIES.items():
-        if match := re.fullmatch(pattern, name):
-            if dimension == 1 and match[2]:  # A beam's digit is its degree; the cubic has 2 nodes.
-                return "line3" if match[2] == "2" else "line"
-            size = int(match[match.lastindex or 0])
-            for kind, cell in CELL_TYPES.items():
-                if (cell.dimension, len(cell.nodes)) == (dimension, size):
-                    return kind
-    raise Refusal(
-        f"Elements of type {name[:60]!r} are not supported. Give them the type of a solid, plane, "
-        "shell or truss element with the same nodes, such as C3D8, or remove them."
-    )
-
-
-def _element_table(card: Card, kind: str) -> np.ndarray:
-    """Return each element's number and nodes. A long element takes several lines."""
-    lines, width = card.numbers(), 1 + len(CELL_TYPES[kind].nodes)
-    if re.match("B|PIPE|FRAME", card.option("TYPE").upper()):  # One more node may orient a beam.
-        return whole(lines.first(width, f"A {kind} element"))
-    starts = np.arange(0, len(lines.values), width)
-    if len(lines.values) % width or not np.isin(starts, lines.starts).all():
-        raise ValueError(f"An element of type {card.option('TYPE')!r} lacks its {width - 1} nodes.")
-    return whole(lines.values).reshape(-1, width)
-
-
 class _Model:
     """Turns the cards of each instance into cells and groups.
 
@@ -136,6 +106,9 @@ class _Model:
         self.numberings: dict[tuple[str, str], tuple[Numbering, np.ndarray]] = {}
         self.sets: dict[tuple[str, str, str], list[np.ndarray]] = {}
         self.titles: dict[tuple[str, str, str], tuple[str, str]] = {}
+        self.blocks: list[tuple[int, int]] = []  # The first id and the family of each *ELEMENT.
+        self.whole_elements: set[tuple[str, str]] = set()  # Surfaces that hold elements.
+        self.partial: set[tuple[str, str, str]] = set()  # Surfaces that are not understood.
 
     def add(self, instance: Instance, node_numbers: np.ndarray, start: int) -> None:
         """Add an instance whose points start at the index ``start``."""
@@ -148,17 +121,17 @@ class _Model:
                 self._extend("NSET", instance, card.option("NSET"), start + nodes.find(own))
             elif card.keyword == "ELEMENT":
                 name = card.option("TYPE").upper()
-                if _SCALARS.fullmatch(name):
+                if abaqus_elements.SHAPELESS.fullmatch(name):
                     self.file.notes.append(f"Its {name!r} elements have no shape and are left out.")
                     numbers.append(np.array([int(line[0]) for line in card.lines()], dtype=int))
                     ids.append(np.full(len(numbers[-1]), -1))
                 else:
-                    table = _element_table(card, kind := _kind(name))
-                    layouts = [_LAYOUTS[kind]] if kind in _LAYOUTS else []
+                    family, kind, layouts = abaqus_elements.element_type(name)
+                    table = abaqus_elements.element_table(self.file, card, kind)
                     numbers.append(table[:, 0])
-                    ids.append(
-                        self.draft.add_cells(kind, start + nodes.find(table[:, 1:]), layouts)
-                    )
+                    rows = start + nodes.find(table[:, 1:])
+                    ids.append(self.draft.add_cells(kind, rows, layouts))
+                    self.blocks += [(first, family) for first in ids[-1][:1]]
                 if card.options.get("ELSET"):
                     self._extend("ELSET", instance, card.option("ELSET"), ids[-1])
         elements = Numbering(np.concatenate(numbers), "element")
@@ -167,25 +140,42 @@ class _Model:
             if card.keyword in ("NSET", "ELSET"):
                 members = self._set(card, card.options.get("INSTANCE", scope).upper())
                 self._extend(card.keyword, instance, card.option(card.keyword), members)
+        blocks = np.array(self.blocks, dtype=np.int64).reshape(-1, 2).T.copy()
         for card in instance.cards:
             if card.keyword == "SURFACE":
-                self._extend("SURFACE", instance, card.option("NAME"), self._surface(card, scope))
+                name, faces = card.option("NAME"), self._surface(card, scope, blocks)
+                if faces is None:  # Half a surface would be worse than none.
+                    self.partial.add(("SURFACE", scope, name.upper()))
+                    self.file.notes.append(
+                        f"Its surface {name[:60]!r} is left out. To use it, define it by nodes or "
+                        "by the faces of elements."
+                    )
+                else:
+                    self._extend("SURFACE", instance, name, faces)
 
     def name_groups(self, instances: list[Instance]) -> None:
         """Hand the sets to the draft, as ``instance.name`` where the name alone could mislead."""
         for key, (owner, name) in self.titles.items():
             keyword, scope, capitals = key
+            if key in self.partial:
+                continue
             if owner and (len(instances) > 2 or (keyword, "", capitals) in self.sets):
                 name = f"{owner}.{name}"
-            if keyword == "SURFACE" and ("NSET", scope, capitals) in self.sets:
-                name += " (surface)"
             members = self._members(key)
+            if keyword == "SURFACE" and self._name_is_taken(scope, capitals, members):
+                name += " (surface)"
             self.draft.add_group(
                 name, self.draft.add_points(members) if keyword == "NSET" else members
             )
         for instance in instances[:-1] if len(instances) > 2 else []:
             ids = self.numberings["ELSET", instance.name.upper()][1]
             self.draft.add_group(instance.name, ids[ids >= 0])
+
+    def _name_is_taken(self, scope: str, name: str, members: np.ndarray) -> bool:
+        """Return whether a surface would be mixed up with a set of its name."""
+        if (scope, name) in self.whole_elements and ("ELSET", scope, name) in self.sets:
+            return not np.array_equal(members, self._members(("ELSET", scope, name)))
+        return ("NSET", scope, name) in self.sets
 
     def _extend(self, keyword: str, instance: Instance, name: str, members: np.ndarray) -> None:
         key = keyword, instance.name.upper(), name.upper()
@@ -206,26 +196,40 @@ class _Model:
         numbering, members = self._numbering(card.keyword, scope)
         found = [_NONE]
         for first, last, step in whole(card.numbers().padded(3)).tolist():
-            within = numbering.between(first, last)
+            within = numbering.between(first, last or first)
             self.file.reserve(within.nbytes)
             found.append(members[numbering.find(within[(within - first) % max(step, 1) == 0])])
         return np.concatenate(found)
 
-    def _surface(self, card: Card, scope: str) -> np.ndarray:
-        form = card.options.get("TYPE", "ELEMENT").upper()
+    def _surface(self, card: Card, scope: str, blocks: np.ndarray) -> np.ndarray | None:
+        """Return the ids of a surface's faces or points, or ``None`` if it is not understood."""
+        form = card.choice("TYPE", "ELEMENT NODE")
+        if "COMBINE" in card.options:
+            words = [word.upper() for line in card.lines() for word in line]
+            keys = [("SURFACE", *(w.split(".", 1) if "." in w else (scope, w))) for w in words]
+            known = all(key in self.sets and key not in self.partial for key in keys)
+            union = card.choice("COMBINE", "UNION") == "UNION"
+            return np.concatenate([_NONE, *map(self._members, keys)]) if union and known else None  # type: ignore[arg-type]
+        if "CROP" in card.options or form not in ("ELEMENT", "NODE"):
+            return None
         if form == "NODE":
             words = [line[0] for line in card.lines()]
             return self.draft.add_points(self._look_up("NSET", scope, words))
         by_face: dict[str, list[str]] = {}
-        for line in card.lines() if form == "ELEMENT" else []:
+        for line in card.lines():
             by_face.setdefault("".join(line[1:2]).upper(), []).append(line[0])
-        if not all(re.fullmatch(r"[SE]\d|SPOS|SNEG", face) for face in by_face):
-            return _NONE  # Half a surface would be worse than none.
         found = [_NONE]
         for face, words in by_face.items():
             ids = self._look_up("ELSET", scope, words)
-            whole_cells = face in ("SPOS", "SNEG")
-            found.append(ids if whole_cells else self.draft.add_sides(ids, int(face[1]), _SIDES))
+            if not face:  # Free faces are sought in the whole model.
+                self.file.reserve(self.draft.points.nbytes)
+            for family, rows in split_by(blocks[1][blocks[0].searchsorted(ids, "right") - 1]):
+                faces = abaqus_elements.add_faces(self.draft, elements := ids[rows], family, face)
+                if faces is None:
+                    return None
+                if faces is elements:
+                    self.whole_elements.add((scope, card.option("NAME").upper()))
+                found.append(faces)
         return np.concatenate(found)
 
     def _numbering(self, keyword: str, scope: str) -> tuple[Numbering, np.ndarray]:

@@ -8,11 +8,11 @@ import numpy as np
 from qiskit_phase._support.checks import Refusal, whole
 from qiskit_phase.io._files.file import File
 from qiskit_phase.io._files.isolated import read_arrays, text_of
-from qiskit_phase.mesh.cells import CELL_TYPES
+from qiskit_phase.mesh.cells import CELL_TYPES, group_rows
 from qiskit_phase.mesh.draft import Draft, Numbering, split_by
 
 _VARIABLES = (
-    r"coord[xyz]?|(connect|facconn|node_ns|elem_ss|side_ss)\d+|(eb|ns|ss)_(prop1|names)"
+    r"coord[xyz]?|(connect|facconn|node_ns|elem_ss|side_ss|elem_els)\d+|(eb|ns|ss|els)_(prop1|names)"
     r"|node_num_map"
 )
 _SHAPES = {
@@ -39,17 +39,24 @@ _SIDES = {
 def read(file: File) -> Draft:
     """Read the mesh. A block or set has its name, or else its number."""
     with file.path.open("rb") as stream:
-        classic = stream.read(3) == b"CDF"
-    arrays = read_arrays(file, "netcdf" if classic else "hdf5", _VARIABLES)
+        start = stream.read(4)
+    if not start.startswith((b"CDF", b"\x89HDF")):
+        raise Refusal(
+            "It is not a netCDF file, as Exodus is. Unpack it, or export it as Exodus II."
+        )
+    arrays = read_arrays(file, "netcdf" if start.startswith(b"CDF") else "hdf5", _VARIABLES)
+    if any(key.startswith("facconn") for key in arrays):
+        raise Refusal("Its polyhedra are not supported. Split them into tetrahedra.")
     axes = [arrays[name] for name in ("coordx", "coordy", "coordz") if name in arrays]
     if not axes and "coord" not in arrays:
-        raise ValueError("It has no coordinates, so it is not an Exodus mesh.")
+        raise Refusal("It has no coordinates, so it is not an Exodus mesh. Give the mesh's file.")
     points = np.transpose(axes or arrays["coord"]).astype(np.float64)
     positions = np.arange(1, len(points) + 1)
     draft = Draft(points, whole(arrays.get("node_num_map", positions)))
     nodes = Numbering(positions, "node")
 
     blocks, shells = [], [np.empty(0, dtype=bool)]
+    triangles = []
     for key, number, name in _groups(arrays, "connect", "eb"):
         table, title = whole(arrays[key]), text_of(arrays[f"{key}@elem_type"]).upper()
         shape, kind = _kind(title, table.shape[-1])
@@ -57,7 +64,9 @@ def read(file: File) -> Draft:
             kind, nodes.find(table), [_LAYOUTS[shape]] if shape in _LAYOUTS else []
         )
         blocks.append((cells, CELL_TYPES[kind].dimension, number, name))
-        shell = "SHELL" in title or (shape == "triangle" and points.shape[1] == 3)
+        shell = "SHELL" in title
+        if shape == "triangle" and points.shape[1] == 3 and not shell:
+            triangles.append((cells, table[:, :3]))
         shells.append(np.full(len(table), shell))
     if not blocks:
         raise ValueError("It has no element blocks.")
@@ -67,6 +76,11 @@ def read(file: File) -> Draft:
         draft.add_group(name or (str(number) if dimension == top else f"block {number}"), cells)
     ids, is_shell = np.concatenate([cells for cells, *_ in blocks]), np.concatenate(shells)
     elements, taken = Numbering(np.arange(1, len(ids) + 1), "element"), set()
+    if triangles:
+        chosen, corners = (np.concatenate(parts) for parts in zip(*triangles, strict=True))
+        is_shell[chosen] = _sides_count_faces(arrays, chosen, corners)
+    for key, number, name in _groups(arrays, "elem_els", "els"):
+        draft.add_group(f"element set {name or number}", ids[elements.find(whole(arrays[key]))])
     for key, number, name in _groups(arrays, "elem_ss", "ss"):
         rows = elements.find(whole(arrays[key]))
         # A shell's first two sides are its faces, and its edges follow.
@@ -82,6 +96,26 @@ def read(file: File) -> Draft:
         label, members = name or str(number), draft.add_points(nodes.find(whole(arrays[key])))
         draft.add_group(f"{label} (0D)" if label in taken else label, members)
     return draft
+
+
+def _sides_count_faces(arrays: dict[str, np.ndarray], ids: np.ndarray, corners: np.ndarray) -> bool:
+    """Return whether the sides of some triangles in 3D are numbered as those of shells.
+
+    The format says so, but libMesh and MOOSE number the edges from 1. Where either is possible,
+    the numbering holds that puts more of the listed edges on the mesh's outline.
+    """
+    keys = [key for key, *_ in _groups(arrays, "elem_ss", "ss")]
+    listed, sides = (
+        whole(np.concatenate([ids[:0], *(arrays[key.replace("elem", stem)] for key in keys)])) - 1
+        for stem in ("elem", "side")
+    )
+    own = np.isin(listed, ids)
+    rows, sides = ids.searchsorted(listed[own]), sides[own]
+    if not len(sides) or sides.max() > 2 or sides.min() < 0:
+        return True
+    edges = group_rows(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2))[1]
+    outer = (np.bincount(edges)[edges] == 1).reshape(-1, 3)
+    return bool(np.where(sides == 2, outer[rows, 0], 0.5).sum() >= outer[rows, sides].sum())
 
 
 def _groups(arrays: dict[str, np.ndarray], stem: str, kind: str) -> Iterator[tuple[str, int, str]]:

@@ -49,12 +49,13 @@ def read(file: File) -> Draft:
             "is cut off. Export it from Gmsh as version 4.1 or 2.2."
         )
     version, size = header[1].decode("latin-1"), f"u{int(header[3])}"
+    version = re.sub(r"(\.\d)0+$", r"\1", version)  # Some programs print it as a float.
     if not re.fullmatch(r"2(\.\d)?|4(\.[01])?", version):
         raise Refusal(f"It is in Gmsh's format {version!r}. Export it as version 4.1 or 2.2.")
     byte_order = None
     if header[2] == b"1":
         if not header[4] or size not in ("u4", "u8"):
-            raise ValueError("Its binary header is damaged.")
+            raise ValueError("Its binary header lacks the byte order or the size of a number.")
         byte_order = "<" if header[4].endswith(b"\0") else ">"
     data = file.content if byte_order else file.text
     cursor = Cursor(data, byte_order, data.find(b"$MeshFormat"))
@@ -102,10 +103,15 @@ def read(file: File) -> Draft:
 
 def _physical_names(cursor: Cursor, stop: int) -> dict[Entity, str]:
     count = cursor.count()
-    lines = re.findall(rb"(\d+)[ \t]+(-?\d+)[ \t]+([^\n]*)", cursor.data[cursor.position : stop])
+    text = cursor.data[cursor.position : stop]
+    lines = re.findall(rb'(?m)^[ \t]*(?:(\d+)[ \t]+)?(-?\d+)(?:[ \t]+|(?="))([^\n]*)', text)
     require_count(count, len(lines), "physical names")
     cursor.position = stop
-    names = {(int(dim), abs(int(tag))): name.strip().strip(b'"') for dim, tag, name in lines}
+    names = {
+        (dimension, abs(int(tag))): name.strip().strip(b'"')
+        for stated, tag, name in lines
+        for dimension in ([int(stated)] if stated else range(4))  # Version 2.0 states none.
+    }
     return {key: decode_name(name) for key, name in names.items() if name}
 
 

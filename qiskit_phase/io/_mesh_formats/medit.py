@@ -26,6 +26,7 @@ _HEXAHEDRON = (
 _NOTES = re.compile(
     r"corners|ridges|(required|normal|tangent|subdomain|solat|parallel|angleof|crack|equivalence)\w*"
     r"|\w+ongeometric\w+|identifier|geometry|boundingbox|time|iterations|meshversionformatted"
+    r"|(periodic|fault_|[di]solat|hosolat)\w+|\w*support\w+|floatingpointprecision|\w+[34]ordering"
 )
 _KEYWORD = re.compile(rb'"[^"\n]*"|(?<!\S)(?=[A-Za-z])|\Z')
 
@@ -40,19 +41,25 @@ def read(file: File) -> Draft:
     dimension, ended = 0, False
     vertices: list[np.ndarray] = []
     blocks = []
+    orders: dict[str, list[int]] = {}
     for name, cursor, integer, real in (_binary_sections if binary else _text_sections)(file):
         key = name.lower()
         if key == "dimension":
             (dimension,) = cursor.integers("i4", 1)
         elif key == "vertices":
-            if dimension not in (2, 3) or vertices:
-                raise ValueError("It needs a Dimension of 2 or 3, and then one list of Vertices.")
+            if dimension not in (1, 2, 3) or vertices:
+                raise ValueError("It needs a Dimension of 1 to 3, and then one list of Vertices.")
             (count,) = cursor.integers(integer, 1)
             vertices = cursor.rows(count, (real, dimension), (integer, 1))
         elif key in _KINDS:
             (count,), width = cursor.integers(integer, 1), len(CELL_TYPES[_KINDS[key]].nodes)
             nodes, references = cursor.rows(count, (integer, width), (integer, 1))
             blocks.append((_KINDS[key], nodes, references))
+        elif key.endswith("ordering") and (kind := _KINDS.get(re.sub("([pq]1)?ordering", "", key))):
+            orders[kind] = _ordering(kind, cursor, integer)
+        elif key == "bezierbasis":
+            if cursor.integers(integer, 1)[0]:
+                raise Refusal("Its nodes are Bezier control points. Export it with Lagrange nodes.")
         elif ended := key == "end":
             break
         elif not _NOTES.fullmatch(key):
@@ -65,16 +72,32 @@ def read(file: File) -> Draft:
     draft = Draft(vertices[0], np.arange(1, len(vertices[0]) + 1))
     numbering = Numbering(draft.node_numbers, "vertex")
     for kind, nodes, references in blocks:
-        ids = draft.add_cells(kind, numbering.find(nodes), [_HEXAHEDRON] * (kind == "hexahedron27"))
+        layouts = [_HEXAHEDRON] * (kind == "hexahedron27" and kind not in orders)
+        ids = draft.add_cells(
+            kind, numbering.find(nodes[:, orders.get(kind, slice(None))]), layouts
+        )
         draft.add_tags(ids, references[:, 0])
-    draft.add_fields(None, {"medit:ref": vertices[1]})
     if not ended:
-        # Some programs write no End. But a solid cut off after its faces would pass for a surface.
-        if binary or all(CELL_TYPES[kind].dimension < dimension for kind, *_ in blocks):
+        # Some programs write no End. A solid cut off after its faces has unused inner points.
+        hollow = all(CELL_TYPES[kind].dimension < dimension for kind, *_ in blocks)
+        if binary or (hollow and draft.count_unused_points()):
             raise Refusal("It has no End, so it seems to be cut off. If it is whole, add the End.")
         check_last_number(file)
         file.notes.append("It has no End, so it may be cut off. If it is whole, add the End.")
+    draft.add_fields(None, {"medit:ref": vertices[1]})
     return draft
+
+
+def _ordering(kind: str, cursor: Cursor, integer: str) -> list[int]:
+    """Read each node's place in its cell, and return the file's column for each of our nodes."""
+    cell = CELL_TYPES[kind]
+    barycentric = kind.startswith(("triangle", "tetra", "wedge"))  # The first index is redundant.
+    (table,) = cursor.rows(cursor.integers(integer, 1)[0], (integer, cell.dimension + barycentric))
+    theirs = table[:, -cell.dimension :].tolist()
+    ours = np.rint(cell.places * (2 if cell.midpoints else 1)).astype(int).tolist()
+    if sorted(theirs) != sorted(ours):
+        raise ValueError(f"Its Ordering section does not list each node of a {kind} once.")
+    return [theirs.index(place) for place in ours]
 
 
 Section = tuple[str, Cursor, str, str]

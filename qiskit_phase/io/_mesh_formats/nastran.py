@@ -20,10 +20,14 @@ _ELEMENTS = {
     **dict.fromkeys(["CROD", "CONROD", "CTUBE", "CBAR", "CBEAM"], _LINE),
     **dict.fromkeys(["CTRIA3", "CTRIAR", "CPLSTN3", "CPLSTS3", "CTRAX3"], _TRIANGLE),
     **dict.fromkeys(["CQUAD4", "CQUADR", "CSHEAR", "CPLSTN4", "CPLSTS4", "CQUADX4"], _QUAD),
-    **dict.fromkeys(["CTRIA6", "CPLSTN6", "CPLSTS6", "CTRAX6"], _TRIANGLE6),
+    **dict.fromkeys(["CTRIA1", "CTRIA2", "CTRIA3K", "CTRMEM", "CTRPLT"], _TRIANGLE),
+    **dict.fromkeys(
+        ["CQUAD1", "CQUAD2", "CQUAD4K", "CQDMEM", "CQDMEM1", "CQDMEM2", "CQDPLT"], _QUAD
+    ),
+    **dict.fromkeys(["CTRIAX", "CTRIA6", "CPLSTN6", "CPLSTS6", "CTRAX6"], _TRIANGLE6),
     **dict.fromkeys(["CQUAD8", "CPLSTN8", "CPLSTS8", "CQUADX8"], _QUAD8),
     **dict.fromkeys(["CPYRAM", "CPYRA"], _PYRAMID),
-    **dict.fromkeys(["CQUAD", "CQUAD9"], _QUAD9),
+    **dict.fromkeys(["CQUAD", "CQUAD9", "CQUADX"], _QUAD9),
     "CTETRA": {4: "tetra", 10: "tetra10"},
     "CPENTA": {6: "wedge", 15: "wedge15"},
     "CHEXA": {8: "hexahedron", 20: "hexahedron20"},
@@ -37,22 +41,39 @@ _LEFT_OUT = re.compile(
     r"C(?!ON[MV]|MASS|DAMP|VISC|AERO|HBDY|END|SET|REEP|BARAO).*|R(BE\d|BAR1?|ROD|SPLINE)|MPC|GENEL"
 )
 _OTHER_ELEMENTS = re.compile(r"C(TRI|TRAX|QUAD|TQUAD|HEX|TET|PEN|PYR|BEAM|BAR(?!AO)|BEND|IF|IH)\w*")
+_GENERATORS = {"CGEN", "EGRID", "GRIDB", "GRIDF", "GRIDG", "GRIDS", "GRIDU", "INSTNCE", "RELOC"}
+_PROPERTIES = re.compile(r"P(SHELL|SHEAR|L?SOLID|COMP|L?PLANE|ROD|TUBE|BAR|BEAM|BCOMP|AXI)\w*")
 
 
 def read(file: File) -> Draft:
     """Read the mesh. Properties number the subdomains, and SPC sets become ``spc N``."""
-    text, closed = bulk_data(file)
+    text, opened, closed = bulk_data(file)
     grids = _Grids()
     elements: dict[str, list[list[int]]] = defaultdict(list)
     constraints: list[Card] = []
+    defaults: dict[str, int] = {}  # The property of a CBAR or CBEAM that names none.
+    blanks: list[tuple[str, int, list[int]]] = []
+    has_properties = False
     for card in read_cards(text):
         if card.name in _ELEMENTS:
-            kind, row = _element(card)
+            kind, number, row = _element(card)
             elements[kind].append(row)
+            has_properties |= bool(row[0])
+            if not row[0] and card.name != "CONROD":
+                blanks.append((card.name, number, row))
+        elif card.name in ("BAROR", "BEAMOR"):
+            (defaults[f"C{card.name[:-2]}"],) = card.integers(1, 2)
         elif card.name in ("GRID", "GRDSET") or card.name.startswith("CORD"):
             grids.add(card)
-        elif card.name in ("SPC", "SPC1"):
+        elif card.name in ("SPC", "SPC1", "SPCADD"):
             constraints.append(card)
+        elif _PROPERTIES.fullmatch(card.name):
+            has_properties = True
+        elif card.name in _GENERATORS:
+            raise Refusal(
+                f"It makes or moves grid points or elements with {card.name}, which is not "
+                "supported. Export it with a GRID card for each point and a card for each element."
+            )
         elif _OTHER_ELEMENTS.fullmatch(card.name):
             raise Refusal(
                 f"{card.name!r} elements are not supported. Use CROD, CTRIA3, CTRIA6, CQUAD4, "
@@ -65,6 +86,9 @@ def read(file: File) -> Draft:
             )
         elif _LEFT_OUT.fullmatch(card.name):
             file.notes.append(f"Its {card.name!r} connections are left out.")
+    # A blank property is the element's number, unless a converter has left out all properties.
+    for name, number, row in blanks if has_properties or any(defaults.values()) else []:
+        row[0] = defaults.get(name) or number
     numbering, draft = grids.draft()
     for kind, rows in elements.items():
         table, layouts = (
@@ -73,17 +97,32 @@ def read(file: File) -> Draft:
         )
         ids = draft.add_cells(kind, numbering.find(table[:, 1:]), layouts)
         draft.add_tags(ids, table[:, 0])
-    for card in constraints:
-        points = numbering.find(_constrained(card, numbering))
-        file.reserve(points.nbytes)
-        draft.add_group(f"spc {card.integers(0, 1)[0]}", draft.add_points(points))
-    if not closed:
+    _add_constraints(file, draft, numbering, constraints)
+    if not closed and (not opened or card.name in (*_ELEMENTS, "GRID")):
         check_open_end(file, draft, "ENDDATA")
+    if opened and not closed:
+        file.notes.append("It has no ENDDATA, so it may be cut off. If it is whole, add ENDDATA.")
     return draft
 
 
-def _element(card: Card) -> tuple[str, list[int]]:
-    """Return an element's cell type, and its property followed by its nodes."""
+def _add_constraints(file: File, draft: Draft, numbering: Numbering, cards: list[Card]) -> None:
+    """Add a group for each SPC set, and for each union of them that an SPCADD makes."""
+    sets: dict[int, list[np.ndarray]] = defaultdict(list)
+    for card in sorted(cards, key=lambda card: card.name == "SPCADD"):
+        (number,) = card.integers(0, 1)
+        if card.name == "SPCADD":
+            others = set(card.integers(1, len(card.fields))) - {number}
+            parts = [ids for other in sorted(others) for ids in sets.get(other, [])]
+        else:
+            parts = [draft.add_points(numbering.find(_constrained(card, numbering)))]
+        for ids in parts:
+            file.reserve(ids.nbytes + 100)
+            draft.add_group(f"spc {number}", ids)
+        sets[number] += parts
+
+
+def _element(card: Card) -> tuple[str, int, list[int]]:
+    """Return an element's cell type, its number, and its property followed by its nodes."""
     kinds, start = _ELEMENTS[card.name], 1 if card.name == "CONROD" else 2
     number, *_ = head = card.integers(0, start)
     solid = card.name in ("CTETRA", "CPENTA", "CHEXA")  # Nothing but nodes follows.
@@ -96,7 +135,7 @@ def _element(card: Card) -> tuple[str, list[int]]:
             f"{' or '.join(map(str, kinds))}. If the file is whole, give every element all its "
             "mid-side nodes or none."
         )
-    return kinds[len(nodes)], [sum(head[1:]), *nodes]
+    return kinds[len(nodes)], number, [sum(head[1:]), *nodes]
 
 
 def _constrained(card: Card, numbering: Numbering) -> np.ndarray:
@@ -138,7 +177,15 @@ class _Grids:
     def draft(self) -> tuple[Numbering, Draft]:
         """Return the points in the basic system."""
         if not self.numbers:
-            raise ValueError("It has no GRID cards, so it is not a Nastran mesh.")
+            raise Refusal(
+                "It has no GRID cards, so it is not a Nastran mesh. If it is whole, give the file "
+                "that defines the grid points and the elements."
+            )
+        if len(set(self.numbers)) < len(self.numbers):  # A card may be repeated exactly.
+            cards = zip(self.numbers, self.systems, map(tuple, self.places), strict=True)
+            self.numbers, self.systems, self.places = map(
+                list, zip(*dict.fromkeys(cards), strict=True)
+            )
         numbers, points = np.array(self.numbers, dtype=np.int64), np.array(self.places)
         self.numbering = Numbering(numbers, "grid point")
         for system, rows in split_by(np.array(self.systems, dtype=np.int64)):
@@ -149,8 +196,9 @@ class _Grids:
         if not (system := self.default if system < 0 else system):
             return points
         if system not in self.definitions:
-            raise ValueError(
-                f"It uses the coordinate system {system}, which no CORD1 or CORD2 has."
+            raise Refusal(
+                f"It uses the coordinate system {system}, which no CORD1 or CORD2 has. Define it "
+                "by one of these, or export the grid points in the basic system."
             )
         card, start = self.definitions[system]
         if system not in self.frames:

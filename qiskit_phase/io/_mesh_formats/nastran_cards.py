@@ -8,19 +8,25 @@ from qiskit_phase.io._files.file import File, decode_name, quote
 from qiskit_phase.io._files.text import real, without_comments
 
 _INCLUDE = re.compile(rb"""(?im)^[ \t]*include[ \t]+('[^']*'|"[^"]*"|\S+)[^\n]*""")
-_BEGIN = re.compile(rb"(?im)^[ \t]*begin[ \t]+(\w+)[^\n]*")
+_BEGIN = re.compile(rb"(?im)^[ \t]*begin[ \t,]+(\w+)[^\n]*")
 _END = re.compile(rb"(?im)^[ \t]*enddata")
+_CEND = re.compile(rb"(?im)^[ \t]*cend\b")
+_STRAY = (
+    "is followed by the continuation of another card. Put each continuation line right after its "
+    "card."
+)
+_REPEATED = "is copied or stepped, as the file repeats cards with '='. Write every card out."
 
 
 class Card:
     """A card's name, and its fields without the continuation marks.
 
     Attributes:
-        stray: Whether a continuation line has a mark that belongs to another card.
+        fault: Why its fields cannot be used, if so. That matters only for the cards of the mesh.
     """
 
     def __init__(self, name: str) -> None:
-        self.name, self.stray = name, False
+        self.name, self.fault = name, ""
         self.fields: list[bytes] = []
 
     def integers(self, start: int, stop: int, blank: int = 0) -> list[int]:
@@ -29,6 +35,8 @@ class Card:
         try:
             return [int(word) if word else blank for word in words]
         except ValueError:
+            if any(word.startswith((b"=", b"*")) for word in words):
+                raise Refusal(f"A {self.name} {_REPEATED}") from None
             found = quote(b" ".join(words))
             raise ValueError(f"A {self.name} has {found} where integers are expected.") from None
 
@@ -37,27 +45,23 @@ class Card:
         return [real(word) if word else 0.0 for word in self._words(start, stop)]
 
     def _words(self, start: int, stop: int) -> list[bytes]:
-        if self.stray:
-            raise Refusal(
-                f"A {self.name} is followed by the continuation of another card. Put each "
-                "continuation line right after its card."
-            )
+        if self.fault:
+            raise Refusal(f"A {self.name} {self.fault}")
         words = self.fields[start:stop]
         return words + [b""] * (stop - start - len(words))
 
 
-def bulk_data(file: File) -> tuple[bytes, bool]:
-    """Return the bulk data, and whether ENDDATA closes it."""
-    text = without_comments(file.with_includes(_INCLUDE), b"$")
+def bulk_data(file: File) -> tuple[bytes, bool, bool]:
+    """Return the bulk data, whether BEGIN BULK opens it, and whether ENDDATA closes it."""
+    # What is included before or after the bulk data is not needed, and often is not there.
+    start, end = _BEGIN.search(file.text) or _CEND.search(file.text), _END.search(file.text)
+    part = slice(start.start() if start else 0, end.end() if end else None)
+    text = without_comments(file.with_includes(_INCLUDE, part), b"$")
     end = _END.search(text)
     _, *sections = _BEGIN.split(text := text[: end.start()] if end else text)
-    if not sections:
-        return text, bool(end)
-    if len(sections) > 2 or sections[0].upper() != b"BULK":
+    if sections and (len(sections) > 2 or sections[0].upper() != b"BULK"):
         raise Refusal("It has superelements or modules. Export the model as one bulk section.")
-    if not end:
-        raise Refusal("It has no ENDDATA, so it seems to be cut off. If it is whole, add ENDDATA.")
-    return sections[1], True
+    return sections[1] if sections else text, bool(sections), bool(end)
 
 
 def read_cards(text: bytes) -> Iterator[Card]:
@@ -68,15 +72,20 @@ def read_cards(text: bytes) -> Iterator[Card]:
             continue
         head, fields, mark = _split(line)
         if head.startswith(b"="):
-            raise Refusal("It repeats cards with '='. Export it with every card written out.")
-        if head and not head.startswith((b"+", b"*")):
+            card.fault = _REPEATED
+        elif head and not head.startswith((b"+", b"*")):
             yield card
             # meshio ends the name of a second-order solid with an underscore.
             card = Card(decode_name(head.rstrip(b"*_ ").upper()))
-        elif expected and head[1:].strip() not in (b"", expected):
-            card.stray = True
+        # The first character of a mark does not count, and may be a space.
+        elif expected.strip(b"+*") and head[1:].strip().upper() not in (
+            b"",
+            expected,
+            expected[1:].strip(),
+        ):
+            card.fault = _STRAY
         card.fields += fields
-        expected = mark.lstrip(b"+*").strip()
+        expected = mark.strip().upper()
     yield card
 
 

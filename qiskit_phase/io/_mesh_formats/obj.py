@@ -14,6 +14,7 @@ from qiskit_phase.mesh.draft import Draft, split_by
 _CELLS = {b"f": vtk_cells.POLYGON, b"l": vtk_cells.POLYLINE, b"p": vtk_cells.POINTS}
 _GROUPS = (b"o", b"g", b"usemtl")
 _LOOKS = {b"vt", b"vn", b"vp", b"vc", b"s", b"mg", b"mtllib", b"usemap", b"maplib", b"lod"}
+_LOOKS |= {b"bevel", b"c_interp", b"d_interp", b"shadow_obj", b"trace_obj"}
 
 
 def read(file: File) -> Draft:
@@ -37,7 +38,7 @@ def read(file: File) -> Draft:
                 "triangles or quadrilaterals."
             )
     if not cells:
-        raise ValueError("It has no faces or lines.")
+        raise Refusal("It has no faces or lines. If it is whole, mesh its points and export that.")
     points = Records.from_lines(b"\n".join(vertices)).first(3, "A vertex")
     draft = Draft(points, np.arange(1, len(points) + 1))
     records = Records.from_lines(re.sub(rb"(?<=\d)/\S*", b"", b"\n".join(cells)))

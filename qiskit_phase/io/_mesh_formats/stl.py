@@ -60,8 +60,8 @@ def _text_stl(file: File) -> tuple[np.ndarray, list[tuple[str, slice]]]:
             cursor.position = facet.end()
         if not cursor.word().lower().startswith(b"end"):
             raise ValueError(
-                f"It is cut off or damaged after {len(corners):,} triangles: neither a whole "
-                "facet nor 'endsolid' follows."
+                f"After {len(corners):,} triangles, neither a facet of three corners nor "
+                "'endsolid' follows, so it may be cut off."
             )
         cursor.line()
         solids.append((name, slice(first, len(corners))))

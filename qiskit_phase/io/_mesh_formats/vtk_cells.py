@@ -11,6 +11,9 @@ from qiskit_phase.mesh.draft import Draft, split_by
 
 POINTS, POLYLINE, STRIP, POLYGON = 2, 4, 6, 7
 
+_GHOSTS, _HIDDEN_POINT, _HIDDEN_CELL = "vtkGhostType", 2, 32
+"""The field that blanks parts of a grid, and its bits."""
+
 _KINDS = {
     **{1: "vertex", 3: "line", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"},
     **{13: "wedge", 14: "pyramid", 21: "line3", 22: "triangle6", 23: "quad8", 24: "tetra10"},
@@ -59,18 +62,32 @@ def add_cells(
 
 
 def add_cells_with_fields(
-    draft: Draft, codes: np.ndarray | int, records: Records, fields: Mapping[str, np.ndarray]
-) -> None:
-    """Add cells, and the groups of the fields that have one value for each record."""
+    draft: Draft,
+    codes: np.ndarray | int,
+    records: Records,
+    fields: Mapping[str, np.ndarray],
+    point_fields: Mapping[str, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add the cells that are not blanked, and the groups of fields; return as ``add_cells``."""
+    scalars = {name: field.ravel() for name, field in fields.items() if field.size == len(records)}
+    hidden = whole(scalars.pop(_GHOSTS, np.zeros(len(records)))) & _HIDDEN_CELL > 0
+    if _GHOSTS in point_fields:
+        blank = whole(point_fields[_GHOSTS]).ravel() & _HIDDEN_POINT > 0
+        before = np.append(0, np.cumsum(blank.take(whole(records.values), mode="clip")))
+        hidden |= before[records.starts + records.counts] > before[records.starts]
+    if hidden.any():
+        codes, records = np.broadcast_to(codes, len(records))[~hidden], records[~hidden]
+        scalars = {name: field[~hidden] for name, field in scalars.items()}
     ids, sources = add_cells(draft, codes, records)
-    scalars = {name: field for name, field in fields.items() if field.size == len(records)}
-    draft.add_fields(ids, {name: field.ravel()[sources] for name, field in scalars.items()})
+    draft.add_fields(ids, {name: field[sources] for name, field in scalars.items()})
+    draft.add_fields(None, {name: field for name, field in point_fields.items() if name != _GHOSTS})
+    return ids, sources
 
 
 def joined(parts: list[tuple[np.ndarray | int, Records]]) -> tuple[np.ndarray, Records]:
     """Return several lists of cells, each with its type codes, as one."""
     if not parts:
-        raise ValueError("It lists no cells.")
+        raise Refusal("It lists no cells. If it is whole, mesh its points and save it with cells.")
     shifts = np.cumsum([0, *(len(records.values) for _, records in parts)])
     return np.concatenate([np.broadcast_to(code, len(rows)) for code, rows in parts]), Records(
         np.concatenate([records.values for _, records in parts]),

@@ -6,11 +6,11 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from qiskit_phase._support.checks import Refusal
+from qiskit_phase._support.checks import Refusal, whole
 from qiskit_phase.io._files.cursor import Cursor, chained_records
 from qiskit_phase.io._files.file import File, decode_name, quote
 from qiskit_phase.io._files.text import Records, check_last_number, require_count
-from qiskit_phase.io._mesh_formats import vtk_cells
+from qiskit_phase.io._mesh_formats import vtk_cells, vtk_grids
 from qiskit_phase.io._mesh_formats.open_end import check_open_end
 from qiskit_phase.mesh.draft import Draft
 
@@ -44,7 +44,10 @@ def read(file: File) -> Draft:
     """Read the points, the cells, and the integer fields that mark groups."""
     header = _HEADER.match(file.content[:2000])
     if header is None:
-        raise ValueError("It does not start with the header of a legacy VTK file.")
+        raise Refusal(
+            "It does not start with the header of a legacy VTK file that has a DATASET. If it is "
+            "whole, save the mesh from ParaView as .vtk or .vtu."
+        )
     binary = header[1].lower() == b"binary"
     data = file.content if binary else file.text
     start = (_HEADER.match(data[:2000]) or header).end()
@@ -67,8 +70,8 @@ def read(file: File) -> Draft:
     draft = Draft(points.reshape(-1, 3))
     codes, records = vtk_cells.joined(parts)
     require_count(sections.sizes.get(b"CELL_DATA", len(records)), len(records), "cells")
-    vtk_cells.add_cells_with_fields(draft, codes, records, sections.fields[b"CELL_DATA"])
-    draft.add_fields(None, sections.fields[b"POINT_DATA"])
+    fields = sections.fields[b"CELL_DATA"], sections.fields[b"POINT_DATA"]
+    vtk_cells.add_cells_with_fields(draft, codes, records, *fields)
     if not binary and dataset == b"POLYDATA" and not sections.sizes:
         check_open_end(file, draft, None)  # Its lists of cells are all optional.
     elif not binary:
@@ -99,13 +102,22 @@ class _Sections:
             elif key == b"CELL_TYPES":
                 self.arrays[key] = self._array(b"int", cursor.count())
             elif key == b"DIMENSIONS":
-                self.arrays[key] = np.array([cursor.count() for _ in range(3)], dtype=object)
-            elif key in (b"ORIGIN", b"SPACING", b"ASPECT_RATIO"):
-                self.arrays[key] = Cursor(cursor.line()).array("f8", 3)
+                extent = [end for _ in range(3) for end in (0, cursor.count() - 1)]
+                self.arrays[b"EXTENT"] = np.array(extent, dtype=object)
+            elif key == b"EXTENT":
+                self.arrays[key] = whole(self._plain_numbers(6))
+            elif key in (b"ORIGIN", b"SPACING", b"ASPECT_RATIO", b"DIRECTION"):
+                self.arrays[key] = self._plain_numbers(9 if key == b"DIRECTION" else 3)
+            elif key == b"BLANKING":
+                raise Refusal("Its BLANKING section is not supported. Save it as a .vtu.")
             elif key in self.fields:
                 owner, self.sizes[key] = key, cursor.count()
             else:
                 self._attribute(key, self.sizes.get(owner, 0), self.fields.get(owner, {}))
+
+    def _plain_numbers(self, count: int) -> np.ndarray:
+        """Read numbers that are text even in a binary file."""
+        return Cursor(b" ".join(self.cursor.word() for _ in range(count))).array("f8", count)
 
     def _attribute(self, key: bytes, size: int, fields: dict[str, np.ndarray]) -> None:
         cursor = self.cursor
@@ -182,30 +194,21 @@ class _Sections:
 def _grid(
     file: File, arrays: dict[bytes, np.ndarray], dataset: bytes
 ) -> tuple[np.ndarray, list[tuple[np.ndarray | int, Records]]]:
-    """Return the points and the cells of a structured dataset, in which x runs fastest."""
+    """Return the points and the cells of a structured dataset."""
     needs = {b"STRUCTURED_GRID": (b"POINTS",), b"RECTILINEAR_GRID": _AXES}.get(dataset, ())
-    for key in (b"DIMENSIONS", *needs):
+    for key in (b"EXTENT", *needs):
         if key not in arrays:
-            raise ValueError(f"It lacks {quote(key)}, so it seems to be cut off.")
-    shape = arrays[b"DIMENSIONS"].tolist()
-    if min(shape) < 1 or max(shape) < 2:
-        raise ValueError(f"A grid of {shape} points has no cells.")
-    file.reserve(88 * math.prod(shape))
+            name = b"DIMENSIONS" if key == b"EXTENT" else key
+            raise ValueError(f"It lacks {quote(name)}, so it seems to be cut off.")
+    shape = vtk_grids.grid_shape(file, extent := arrays[b"EXTENT"].tolist())
     if dataset == b"STRUCTURED_GRID":
         points = arrays[b"POINTS"].reshape(-1, 3)
+    elif dataset == b"RECTILINEAR_GRID":
+        points = vtk_grids.rectilinear_points(shape, [arrays[key] for key in _AXES])
     else:
-        origin = arrays.get(b"ORIGIN", np.zeros(3))
-        spacing = arrays.get(b"SPACING", arrays.get(b"ASPECT_RATIO", np.ones(3)))
-        axes = [
-            arrays.get(key, origin[axis] + spacing[axis] * np.arange(shape[axis]))
-            for axis, key in enumerate(_AXES)
-        ]
-        for size, axis in zip(shape, axes, strict=True):
-            require_count(size, len(axis), "coordinates along an axis")
-        points = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, 3)
+        spacing = arrays.get(b"SPACING", arrays.get(b"ASPECT_RATIO"))
+        points = vtk_grids.image_points(
+            extent, arrays.get(b"ORIGIN"), spacing, arrays.get(b"DIRECTION")
+        )
     require_count(math.prod(shape), len(points), "points")
-    index = np.arange(len(points)).reshape([size for size in shape[::-1] if size > 1])
-    boxes = np.lib.stride_tricks.sliding_window_view(index, (2,) * index.ndim).ravel()
-    offsets = np.arange(0, len(boxes) + 1, 2**index.ndim)
-    line_pixel_voxel = (3, 8, 11)
-    return points, [(line_pixel_voxel[index.ndim - 1], Records.from_offsets(boxes, offsets))]
+    return points, [vtk_grids.grid_cells(shape)]

@@ -1,7 +1,8 @@
-"""VTK's XML formats for unstructured grids (VTU) and polygonal data (VTP)."""
+"""VTK's XML formats for unstructured grids, polygonal data and structured grids."""
 
 import base64
 import lzma
+import math
 import re
 import zlib
 from itertools import pairwise
@@ -15,8 +16,9 @@ from qiskit_phase.io._files.cursor import Cursor
 from qiskit_phase.io._files.file import File, require_room
 from qiskit_phase.io._files.markup import parse_xml
 from qiskit_phase.io._files.text import Records, parse_numbers, require_count
-from qiskit_phase.io._mesh_formats import vtk_cells
+from qiskit_phase.io._mesh_formats import vtk_cells, vtk_grids
 from qiskit_phase.mesh.draft import Draft
+from qiskit_phase.mesh.merging import distinct_points
 
 _LISTS = {
     "Cells": None,
@@ -35,6 +37,14 @@ _NUMBER_TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 def read(file: File) -> Draft:
     """Read every piece, with the integer fields that mark groups."""
     arrays = _Arrays(file)
+    for dataset in arrays.root:
+        if dataset.tag in ("ImageData", "RectilinearGrid", "StructuredGrid"):
+            return _grid(file, arrays, dataset)
+        if re.match("P[A-Z]|vtk|Collection|HyperTree|Table", dataset.tag):
+            raise Refusal(
+                f"It is a {dataset.tag[:60]!r}, which is not supported. Open it in ParaView, apply "
+                "Merge Blocks, and save it as one .vtu."
+            )
     pieces = [
         *arrays.root.findall("UnstructuredGrid/Piece"),
         *arrays.root.findall("PolyData/Piece"),
@@ -70,8 +80,48 @@ def read(file: File) -> Draft:
             parts.append((codes, Records.from_offsets(nodes + shift, np.append(0, offsets))))
     draft = Draft(np.concatenate(points))
     codes, records = vtk_cells.joined(parts)
-    vtk_cells.add_cells_with_fields(draft, codes, records, arrays.scalars(pieces, "CellData"))
-    draft.add_fields(None, arrays.scalars(pieces, "PointData"))
+    fields = arrays.scalars(pieces, "CellData"), arrays.scalars(pieces, "PointData")
+    vtk_cells.add_cells_with_fields(draft, codes, records, *fields)
+    return draft
+
+
+def _grid(file: File, arrays: "_Arrays", dataset: Element) -> Draft:
+    """Read a structured grid. Its pieces share the points that have the same indices."""
+    if not (pieces := dataset.findall("Piece")):
+        raise Refusal("Its grid has no piece. Save a grid that has cells.")
+    blocks, extents = [], []
+    parts: list[tuple[np.ndarray | int, Records]] = []
+    start = 0
+    for piece in pieces:
+        extent = Cursor(piece.get("Extent", "").encode()).integers("i8", 6)
+        shape = vtk_grids.grid_shape(file, extent)
+        if dataset.tag == "StructuredGrid":
+            points = arrays.child(piece, "Points/DataArray").reshape(-1, 3)
+        elif dataset.tag == "RectilinearGrid":
+            axes = [arrays.child(piece, f"Coordinates/DataArray[{axis}]") for axis in (1, 2, 3)]
+            points = vtk_grids.rectilinear_points(shape, axes)
+        else:
+            frame = (
+                Cursor(text.encode()).array("f8", size) if (text := dataset.get(key)) else None
+                for key, size in (("Origin", 3), ("Spacing", 3), ("Direction", 9))
+            )
+            points = vtk_grids.image_points(extent, *frame)
+        require_count(math.prod(shape), len(points), "points")
+        code, records = vtk_grids.grid_cells(shape)
+        parts.append((code, Records(records.values + start, records.starts, records.counts)))
+        blocks.append(points)
+        extents.append(extent)
+        start += len(points)
+    points, (codes, records) = np.concatenate(blocks, dtype=np.float64), vtk_cells.joined(parts)
+    fields = arrays.scalars(pieces, "PointData")
+    if len(pieces) > 1:
+        kept, index = distinct_points(np.concatenate(list(map(vtk_grids.grid_indices, extents))))
+        points, records.values = points[kept], index[records.values]
+        fields = {name: field[kept] for name, field in fields.items() if len(field) == start}
+    draft = Draft(points)
+    vtk_cells.add_cells_with_fields(
+        draft, codes, records, arrays.scalars(pieces, "CellData"), fields
+    )
     return draft
 
 

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from qiskit_phase._support import checks
 from qiskit_phase._support.checks import Refusal, whole
 from qiskit_phase.io._files.cursor import Cursor, chained_records
 from qiskit_phase.io._files.file import File
@@ -14,7 +16,7 @@ from qiskit_phase.io._files.isolated import read_arrays
 from qiskit_phase.io._files.markup import parse_xml
 from qiskit_phase.io._files.text import Records, parse_numbers, require_count
 from qiskit_phase.io._mesh_formats import vtk_cells
-from qiskit_phase.mesh.draft import Draft
+from qiskit_phase.mesh.draft import Draft, Numbering
 
 # XDMF's code, its names, VTK's code, and the number of nodes (0 if the file gives it).
 _TOPOLOGIES = (
@@ -30,12 +32,20 @@ _BY_CODE = {code: (vtk, size) for code, _, vtk, size in _TOPOLOGIES}
 _BY_NAME = {name: (vtk, size) for _, names, vtk, size in _TOPOLOGIES for name in names.split()}
 
 
-def read(file: File) -> Draft:
-    """Read the first grid. Further grids on its points mark groups, as FEniCSx writes them."""
+def read(file: File, name: str | None = None) -> Draft:
+    """Read the first grid, or the one named, and further grids on its points as groups."""
     root = parse_xml(file.content)
+    _follow_references(root)
     grids = [grid for domain in root.findall("Domain") for grid in _grids(domain)]
+    names = checks.listing(dict.fromkeys(g.get("Name", "") for g in grids if _has_points(g)))
+    if name is not None:
+        grids = list(
+            dropwhile(lambda grid: grid.get("Name") != name or not _has_points(grid), grids)
+        )
+        if not grids:
+            raise Refusal(f"It has no mesh named {name!r}. Choose one of {names}.")
     if not grids or (geometry := grids[0].find("Geometry")) is None:
-        raise ValueError("It has no Grid with a Topology and a Geometry.")
+        raise Refusal("It has no Grid with a Topology and a Geometry. Give the mesh's own file.")
     items = _Items(file, root)
     draft = Draft(_points(geometry, items))
     numbered = set()  # The types of cell whose plain numbers a grid has taken.
@@ -43,25 +53,67 @@ def read(file: File) -> Draft:
         other = grid.find("Geometry")
         own = other is not None and other is not geometry and other.find("DataItem") is not None
         if other is not None and own and not np.array_equal(_points(other, items), draft.points):
-            raise Refusal("It has several grids with points of their own. Save them as one.")
-        codes, cells = _cells(grid.findall("Topology")[0], items)
+            if name is not None and grid.get("Name") != name:
+                break
+            raise Refusal(
+                "It has several grids with points of their own. Save them as one, or choose one "
+                f"of {names} with name= or --name."
+            )
+        codes, cells = _cells(topology := grid.findall("Topology")[0], items)
         shape = int(np.max(codes))
-        marks = grid is not grids[0] and len(grid.findall("Attribute")) == 1
+        marks = topology is not grids[0].find("Topology") and len(grid.findall("Attribute")) == 1
         fields: dict[str, dict[str, np.ndarray]] = {"Cell": {}, "Node": {}}
         for attribute in grid.findall("Attribute"):
             item, centre = attribute.find("DataItem"), attribute.get("Center", "Node")
             if item is None or centre not in fields or item.get("ItemType", "Uniform") != "Uniform":
                 continue
-            name = attribute.get("Name", "")
+            label = attribute.get("Name", "")
             if centre == "Cell" and marks and shape not in numbered:
                 fields[centre]["cell_tags"] = items.read(item)
-            elif _number_type(item)[0] != "f":
-                fields[centre][f"{grid.get('Name')}.{name}" if marks else name] = items.read(item)
+            elif _number_type(_target(root, item))[0] != "f":
+                fields[centre][f"{grid.get('Name')}.{label}" if marks else label] = items.read(item)
         if fields["Cell"]:
             numbered.add(shape)
-        vtk_cells.add_cells_with_fields(draft, codes, cells, fields["Cell"])
-        draft.add_fields(None, fields["Node"])
+        added = vtk_cells.add_cells_with_fields(draft, codes, cells, fields["Cell"], fields["Node"])
+        for group in grid.findall("Set"):
+            label, form = group.get("Name", "set"), group.get("SetType", group.get("Type", ""))
+            if form not in ("Node", "Cell") or (item := group.find("DataItem")) is None:
+                file.notes.append(
+                    f"Its set {label[:60]!r} is left out: it is not of nodes or cells."
+                )
+                continue
+            members = whole(items.read(item)).ravel()
+            if form == "Cell":
+                Numbering(np.arange(len(cells)), "cell").find(members)
+                draft.add_group(label, added[0][np.isin(added[1], members)])
+            else:
+                draft.add_group(label, draft.add_points(members))
     return draft
+
+
+def _has_points(grid: Element) -> bool:
+    return grid.find("Geometry/DataItem") is not None
+
+
+def _target(root: Element, item: Element) -> Element:
+    """Return the element that ``item`` refers to, or else ``item``."""
+    if not (reference := item.get("Reference")):
+        return item
+    path = (item.text or "" if reference == "XML" else reference).strip()
+    target = root.find("." + path.removeprefix("/Xdmf"))
+    if target is None or "Reference" in target.attrib:
+        raise ValueError(f"The reference {path[:60]!r} leads to no array.")
+    return target
+
+
+def _follow_references(root: Element) -> None:
+    """Give each grid the topology and the geometry that it refers to."""
+    for parent in [*root.iter("Domain"), *root.iter("Grid")]:
+        for index, child in enumerate(parent):
+            if child.tag in ("Topology", "Geometry"):
+                parent[index] = _target(root, child)
+            elif child.tag.endswith("}include") and child.get("href"):
+                raise Refusal("It includes another XML file. Give that file, or save both as one.")
 
 
 def _grids(parent: Element) -> Iterator[Element]:
@@ -69,7 +121,9 @@ def _grids(parent: Element) -> Iterator[Element]:
     for grid in parent.findall("Grid")[: 1 if parent.get("CollectionType") == "Temporal" else None]:
         if grid.find("Topology/DataItem") is not None:
             yield grid
-        elif (topology := grid.find("Topology")) is not None and "Reference" not in topology.attrib:
+        elif grid.get("GridType") == "Subset":
+            raise Refusal("It has a grid of the type Subset. Save that as a Set or an Attribute.")
+        elif grid.find("Topology") is not None:
             raise Refusal("It has a structured grid. Save it as an unstructured one.")
         yield from _grids(grid)
 
@@ -77,6 +131,8 @@ def _grids(parent: Element) -> Iterator[Element]:
 def _points(geometry: Element, items: "_Items") -> np.ndarray:
     form = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
     arrays = [items.read(item).astype(np.float64) for item in geometry.findall("DataItem")]
+    if parse_numbers(geometry.get("Origin", "").encode()).any():
+        raise Refusal("Its geometry has an Origin. Save the points with that shift applied.")
     if form in ("X", "XY", "XYZ") and len(arrays) == 1:
         return arrays[0].reshape(-1, len(form))
     if form in ("X_Y", "X_Y_Z") and len(arrays) == len(form.split("_")):
@@ -125,13 +181,13 @@ class _Items:
         self.wanted: dict[str, set[str]] = {}
         self.stores: dict[str, dict[str, np.ndarray]] = {}
         for grid in (grid for domain in root.findall("Domain") for grid in _grids(domain)):
-            for item in map(self._resolve, grid.findall("*/DataItem")):
-                name, dataset = self._location(item)
+            for item in grid.findall("*/DataItem"):
+                name, dataset = self._location(_target(root, item))
                 self.wanted.setdefault(name, set()).add(dataset)
 
     def read(self, item: Element) -> np.ndarray:
         """Return an item's array, in the shape that it claims."""
-        item = self._resolve(item)
+        item = _target(self.root, item)
         if item.get("ItemType", "Uniform") != "Uniform":
             raise Refusal("It has a computed DataItem. Save the mesh with plain arrays.")
         form, dtype = item.get("Format", "XML").upper(), _number_type(item)
@@ -154,15 +210,6 @@ class _Items:
         require_count(math.prod(shape or values.shape), values.size, "values for a DataItem")
         self.file.reserve(values.nbytes)
         return values.reshape(shape or values.shape)
-
-    def _resolve(self, item: Element) -> Element:
-        if not (reference := item.get("Reference")):
-            return item
-        path = (item.text or "" if reference == "XML" else reference).strip()
-        target = self.root.find("." + path.removeprefix("/Xdmf"))
-        if target is None or "Reference" in target.attrib:
-            raise ValueError(f"The reference {path[:60]!r} leads to no array.")
-        return target
 
     @staticmethod
     def _location(item: Element) -> tuple[str, str]:
