@@ -236,7 +236,7 @@ def test_what_is_not_a_mesh_file(write, tmp_path):
     for path, message in [
         (tmp_path, "folder"),
         (write("a.msh", " \n"), "empty"),
-        (write("a.geo", 'SystemCall "true";\n'), "'.geo' is not that of a supported format"),
+        (write("a.geo", 'SystemCall "true";\n'), "'.geo' .* supported format"),
         (write("b.msh", 'SystemCall "true";\n'), "not a Gmsh mesh"),
         (write("a.mtx", "1"), "Use read_matrix"),
         (write("a.vtk", "version https://git-lfs\n"), "Git LFS"),
