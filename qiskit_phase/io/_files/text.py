@@ -1,7 +1,7 @@
 """Numbers in text, read strictly: a word that is not a number is an error, never a zero."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -73,11 +73,13 @@ class Records:
         self.values, self.starts, self.counts = values, starts, counts
 
     @classmethod
-    def from_lines(cls, text: bytes) -> "Records":
+    def from_lines(
+        cls, text: bytes, parse: Callable[[bytes], np.ndarray] = parse_numbers
+    ) -> "Records":
         """Read a row from each line that is not blank."""
         breaks = np.flatnonzero(np.frombuffer(text, dtype=np.uint8) == ord("\n"))
         ends = np.searchsorted(word_starts(text), np.append(breaks, len(text)))
-        return cls.from_offsets(parse_numbers(text), np.unique(np.append(0, ends)))
+        return cls.from_offsets(parse(text), np.unique(np.append(0, ends)))
 
     @classmethod
     def from_offsets(cls, values: np.ndarray, offsets: np.ndarray) -> "Records":

@@ -1,8 +1,7 @@
-"""The files of NumPy, SciPy and MATLAB, and plain tables of numbers. Nothing is unpickled."""
+"""The files of NumPy, SciPy and MATLAB. Nothing is unpickled."""
 
 import io
 import math
-import re
 import zipfile
 from typing import TypeAlias
 
@@ -12,7 +11,7 @@ from scipy import sparse
 from qiskit_phase._support.checks import Refusal, whole
 from qiskit_phase.io._files.file import File
 from qiskit_phase.io._files.isolated import read_arrays, text_of
-from qiskit_phase.io._files.text import Records, check_last_number, require_count, without_comments
+from qiskit_phase.io._files.text import require_count
 from qiskit_phase.io._matrix_formats.entries import check_shape, from_columns
 
 Array: TypeAlias = np.ndarray | sparse.sparray
@@ -67,8 +66,10 @@ def read_mat(file: File) -> dict[str, Array]:
     """Read the numeric variables of a MAT-file; a field of a struct is ``struct.field``."""
     with file.path.open("rb") as stream:
         start = stream.read(520)
-    if start.startswith(b"#"):
-        raise Refusal("It is in Octave's text format. Save it with: save -v7")
+    if start.startswith(b"Octave-1-"):
+        raise Refusal("It is in Octave's binary format. Save it with: save -v7")
+    if start.startswith(b"\x1f\x8b\x08"):
+        raise Refusal("A gzipped MAT-file is not read. Unpack it first.")
     modern = b"\x89HDF" in (start[:4], start[512:516])
     arrays = read_arrays(file, "hdf5", r"[^#].*") if modern else read_arrays(file, "matlab")
     for name, array in arrays.items():
@@ -87,20 +88,3 @@ def read_mat(file: File) -> dict[str, Array]:
             if not text and f"{name}@MATLAB_empty" not in arrays:
                 found[name] = array.T  # MATLAB stores columns.
     return {name.replace("/", "."): array for name, array in found.items()}
-
-
-def read_table(file: File) -> np.ndarray:
-    """Read rows of numbers parted by spaces, commas or semicolons, under at most one title line."""
-    text = without_comments(without_comments(file.text), b"%").replace(b'"', b"").strip()
-    title, _, body = text.partition(b"\n")
-    if not re.search(rb"(?i)(^|[\s,;])[-+]?(\.?\d|nan\b|inf\b)", title):
-        text = body
-    # Where semicolons or tabs part the columns, a comma can only be a decimal one.
-    separator = b";" if re.search(rb";|\d,\d+\t|\t-?\d+,\d", text) else b","
-    if re.search(rb"(?m)(^|%s)[ \t]*%s[ \t]*[^\s,;]" % (separator, separator), text):
-        raise Refusal("A row has an empty field. Write 0 there.")
-    lines = Records.from_lines(text.replace(separator, b" "))
-    if not len(lines):
-        raise ValueError("It holds no numbers.")
-    check_last_number(file)
-    return lines.table(int(lines.counts[0]), "Like the first, each row")

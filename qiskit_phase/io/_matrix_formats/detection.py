@@ -21,12 +21,13 @@ _SIGNATURES = {
 _TEXT_SIGNATURES = {
     "matrix-market": rb"(?i)\s*%%?MatrixMarket",
     "octave": rb"(?:[ \t]*(?:[#%].*)?\n){0,50}?[ \t]*[#%] name: .*\n[ \t]*[#%] type: ",
+    TEXT: rb"%(?:Mat|Vec) Object:",  # PETSc's output for MATLAB.
     "harwell-boeing": rb"(?i).*\n[ \d]+\n[rcpiq][suhzr][ae] [ \d]+\n *\(",
 }
 _EXTENSIONS = {
     **dict.fromkeys([".hb", ".rb"], "harwell-boeing"),
     **{".npz": "npz", ".npy": "npy", ".mat": "matlab", ".petsc": "petsc"},
-    **dict.fromkeys([".mtx", ".mm", ".csv", ".tsv", ".coo", ".ijv"], TEXT),
+    **dict.fromkeys([".mtx", ".mm", ".csv", ".tsv", ".coo", ".ijv", ".sti", ".mas"], TEXT),
 }
 _SHARED = (".txt", ".dat")
 _MESH_WORDS = re.compile(
@@ -46,9 +47,17 @@ def detect(path: str | os.PathLike[str]) -> str | None:
                 return name
     if re.fullmatch(r"\.[rcpi][suhzr][ae]", suffix):
         return "harwell-boeing"
+    if suffix == ".mat" and re.match(rb"[\t-\r -~]{8}", start) and b"\0" not in start:
+        return TEXT  # MATLAB's save -ascii.
     if suffix in _SHARED:
         return None if _MESH_WORDS.search(text) else TEXT
     return _EXTENSIONS.get(suffix)
+
+
+def starts_with_numbers(path: Path) -> bool:
+    """Return whether the first lines are numbers and comments, whatever the file is called."""
+    lines = re.sub(rb"[#%].*", b"", _start(path))[:2000]
+    return bool(re.search(rb"\d", lines) and re.fullmatch(rb"[-+.,;()\s\deEdDij]+", lines))
 
 
 def _start(path: Path) -> bytes:

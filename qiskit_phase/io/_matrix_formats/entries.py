@@ -42,13 +42,10 @@ def from_entries(
                 f"It claims to be {symmetry}, but its size is {shape[0]} x {shape[1]}."
             )
         mirrored = {"symmetric": values, "hermitian": values.conj()}.get(symmetry, -values)
-        lower, upper, off = rows > columns, rows < columns, rows != columns
+        off = rows != columns
         if (np.abs(values - mirrored)[~off] > 1e-12 * np.abs(values[~off])).any():
             raise Refusal(f"Its diagonal is not that of a {symmetry} matrix. Mark it as general.")
-        width = shape[0] + 1
-        if np.isin(
-            columns[upper] * width + rows[upper], rows[lower] * width + columns[lower]
-        ).any():
+        if lists_both_sides(shape[0], rows, columns):
             raise Refusal(
                 f"It is marked {symmetry}, but lists an entry on both sides of the diagonal, which "
                 "would count twice. Keep one triangle, or mark it as general."
@@ -56,6 +53,36 @@ def from_entries(
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
         values = np.append(values, mirrored[off])
     return sparse.coo_array((values, (rows - 1, columns - 1)), shape=shape)
+
+
+def lists_both_sides(size: int, rows: np.ndarray, columns: np.ndarray) -> bool:
+    """Return whether some entry is listed together with its mirror image."""
+    lower, upper, width = rows > columns, rows < columns, size + 1
+    mirrored = columns[upper] * width + rows[upper]
+    return bool(np.isin(mirrored, rows[lower] * width + columns[lower]).any())
+
+
+def is_one_triangle(matrix: sparse.coo_array) -> bool:
+    """Return whether there are entries on one side of the diagonal, and none on the other."""
+    filled = matrix.data != 0
+    return bool(filled[matrix.row > matrix.col].any() != filled[matrix.row < matrix.col].any())
+
+
+def completed(matrix: sparse.csr_array, symmetry: str) -> sparse.csr_array:
+    """Return the matrix of which this is one triangle, or the whole."""
+    entries = matrix.tocoo()
+    rows, columns = (axis.astype(np.int64) + 1 for axis in entries.coords)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise Refusal(f"Its matrix is not square. Leave out symmetry={symmetry!r}.")
+    if not lists_both_sides(matrix.shape[0], rows, columns):
+        return from_entries(matrix.shape, rows, columns, entries.data, symmetry).tocsr()
+    image = {"symmetric": matrix.T, "hermitian": matrix.T.conj()}.get(symmetry, -matrix.T)
+    if abs(matrix - image).max() > 1e-12 * abs(matrix).max():
+        raise Refusal(
+            f"It has entries on both sides of the diagonal, and is not {symmetry}. Leave out "
+            f"symmetry={symmetry!r}."
+        )
+    return matrix
 
 
 def from_columns(
