@@ -101,6 +101,9 @@ def test_triplets_as_numpy_writes_them(folder, seed, base, head, is_complex):
         ("node,0\n7,1.5\n9,2.5\n", [1.5, 2.5]),
         ("Unnamed: 0,f\n0,1.5\n1,2.5\n", [1.5, 2.5]),
         ("     0    1\n0  1.5  2.0\n1  3.0  4.0\n", [[1.5, 2], [3, 4]]),
+        (",Unnamed: 0,f\n0,0,1.5\n1,1,2.5\n", [1.5, 2.5]),
+        ('Report\n""\nf\n1.5\n2.5\n', [1.5, 2.5]),
+        ("1 250,5;2\n3;12\xa0000\n", [[1250.5, 2], [3, 12000]]),
         ("sep=;\nKraft [N]\n1,5\n2\n-0,25\n", [1.5, 2, -0.25]),
         ("1,05\n2,5\n", [1.05, 2.5]),
         ("1.234,5;2\n3;4,25\n", [[1234.5, 2], [3, 4.25]]),
@@ -183,6 +186,7 @@ def test_an_index_out_of_order(write):
         '""',
         "5%",
         "1.5x",
+        "(1.5)",
     ],
 )
 @pytest.mark.parametrize(
@@ -216,7 +220,7 @@ def test_a_cell_that_is_no_number_is_refused(write, text, cell):
         ("a.txt", "4 10\n" + entries(K, base=0)),
         ("a.txt", "10\n" + entries(K)),
         ("a.txt", entries(K, "  ({}, {})\t{}", 0)),
-        ("a.csv", "col;row;value\n" + entries(K, "{1};{0};{2}").replace(".", ",")),
+        ("a.csv", "value;col;row\n" + entries(K, "{2};{1};{0}").replace(".", ",")),
         (
             "a.csv",
             "".join(f"{k},{line}\n" for k, line in enumerate(entries(K, "{},{},{}", 0).split())),
@@ -282,6 +286,11 @@ def test_one_triangle_or_the_whole(write):
         ("1.5\n", {"decimal": ","}, "Not all its numbers"),
         ("1\n", {"format": "csv"}, "format must be one of 'matrix-market'"),
         ("\1\0\0\2", {}, "It is binary"),
+        (",-1,0\n-1,5,2\n0,2,6\n", {}, "',-1,0' has an empty field"),
+        ("x,y\nabout 1,2\n3,4\n5,6\n", {}, "could be a title, or a row"),
+        ("a,NA\nb,2\nc,3\n", {}, "Found 'NA'"),
+        ("a,1\nb,\nc,3\n", {}, "empty field"),
+        ("1;(2,5)\n3;4\n", {}, "complex or negative"),
         ("some words\n", {}, "no rows of numbers"),
     ],
     ids=lambda value: str(value)[:12],

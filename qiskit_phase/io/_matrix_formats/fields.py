@@ -32,17 +32,8 @@ def plain_text(file: File) -> bytes:
             "as Matrix Market, NumPy, MATLAB, PETSc or a table."
         )
     text = file.text.replace("\N{MINUS SIGN}".encode(), b"-")
-    if b"#" in text or b"Err:" in text:
-        for block in _blocks(text):
-            uncommented = re.sub(rb"(?m)^[ \t]*(#[ \t]|%).*", b"", block)
-            if error := _ERROR_CELL.search(uncommented):
-                raise Refusal(
-                    f"It has the error cell {quote(error[0])}. Put a number in its place."
-                )
-    if b"%" in text and (share := re.search(rb"(?m)^[-+\d.,;\t \"]*\d%(?=[,;\t\"]|$)", text)):
-        raise Refusal(f"{quote(share[0])} ends in a percentage. Format the cells as plain numbers.")
-    if b"#" in text or b"%" in text or b"**" in text:
-        text = substitute(rb"(?m)^[ \t]*(?:[#%]|\*\*).*|(?<=[\d\s,;\")])[#%].*", b"", text)
+    text = text.replace("\N{NARROW NO-BREAK SPACE}".encode(), b"")  # It parts thousands.
+    text = b"".join(map(_without_comments, _blocks(text)))
     if b"[" in text and (
         start := re.search(rb"(?m)^(?:[ \t]*\w+[ \t]*=)?[ \t]*\[\s*[-+.\d]", text)
     ):
@@ -54,11 +45,29 @@ def plain_text(file: File) -> bytes:
         text = inside.replace(b";", b"\n")  # An assignment of MATLAB, as PETSc writes it.
     if b"(" in text:
         text = substitute(rb"(?m)^[ \t]*\((\d+), ?(\d+)\)(?=[ \t]+[-+.\d])", rb"\1 \2", text)
+        if re.search(rb'\(\d+,\d[\d.]*\)[;"]|;\(\d+,\d+\)', text) and not re.search(
+            rb"\([^()\n]*(-\d|\.\d*,)[^()\n]*\)", text
+        ):
+            raise Refusal(
+                "Its numbers in brackets could be complex or negative. Write them as 1+2j or -1.2."
+            )
         pair = rb"\([ ]*([-+]?%s)[ ]*,[ ]*([-+]?%s)[ ]*\)" % (_REAL, _REAL)
         text = substitute(pair, rb" \1+\2j", text)
     if b" + " in text or b" - " in text:
         text = substitute(rb"(?<=[\d.]) ([-+]) +(%s) ?(?:im|[ij])\b" % _REAL, rb"\1\2j", text)
     return text
+
+
+def _without_comments(text: bytes) -> bytes:
+    """Remove comments, but refuse the cells that only look like them."""
+    if not any(mark in text for mark in (b"#", b"%", b"**", b"Err:")):
+        return text
+    text = re.sub(rb"(?m)^[ \t]*(#[ \t]|%|\*\*).*", b"", text)
+    if error := _ERROR_CELL.search(text):
+        raise Refusal(f"It has the error cell {quote(error[0])}. Put a number in its place.")
+    if share := re.search(rb"(?m)^[-+\d.,;\t \"]*\d%(?=[,;\t\"]|$)", text):
+        raise Refusal(f"{quote(share[0])} ends in a percentage. Format the cells as plain numbers.")
+    return re.sub(rb"(?m)^#.*|(?<=[\d\s,;\")])[#%].*", b"", text)
 
 
 def substitute(pattern: bytes, replacement: bytes, text: bytes) -> bytes:
@@ -76,7 +85,8 @@ def _blocks(text: bytes) -> Iterator[bytes]:
 
 def number(word: bytes) -> complex:
     """Return a real or complex number, as Python, NumPy, R, MATLAB or Julia writes it."""
-    word = word[1:-1] if word[:1] + word[-1:] == b"()" else word
+    if word.startswith(b"(") and word.endswith(b"j)"):  # Accountants write -1 as (1).
+        word = word[1:-1]
     if not word.endswith((b"i", b"j", b"im")) or not re.search(rb"\d", word) or b"_" in word:
         return real(word)
     word = word.removesuffix(b"m")[:-1].replace(b"+-", b"-").replace(b"++", b"+")
@@ -95,12 +105,18 @@ def is_number(word: bytes) -> bool:
 
 def with_decimal_points(file: File, body: bytes, decimal: str | None) -> tuple[bytes, bool]:
     """Return rows in which a comma can only part fields, and whether that reading is in doubt."""
+    plain_csv = b"." in body and not any(mark in body for mark in (b";", b"\t", b'"', b" "))
+    if decimal != "," and (plain_csv or not (b"," in body or b";" in body)):
+        return body, False
     if b'"' in body and re.search(rb'(?m)(?:^|[,;\t ])"[-+.\d]+,\d[^"\n]*"', body):
         codes = np.frombuffer(body, dtype=np.uint8).copy()
         codes[(codes == ord(",")) & ~np.logical_xor.accumulate(codes == ord('"'))] = ord(";")
         body, parted = codes.tobytes(), True
     else:
         parted = bool(re.search(rb";[ \"]*[-+.\d]|[\dij][\t ]+[-+.\d]", body))
+    unbroken = b"," in body and re.search(rb"\d\xc2\xa0\d{3},", file.content)
+    if b" " in body and (unbroken or (b";" in body and re.search(rb'\d"?;"?[-+\d]', body))):
+        body = substitute(rb"(?<=\d)(?<!\d{4}) (?=\d{3}(?!\d))", b"", body)  # Between thousands.
     if decimal != "," and b"," not in body:
         return body, False
     grouping = parted and not _COMMA_NOT_GROUPING.search(body)
@@ -139,11 +155,13 @@ def with_decimal_points(file: File, body: bytes, decimal: str | None) -> tuple[b
 
 def rows_of(body: bytes) -> Records:
     """Return the numbers of each line. Columns and lines that are wholly empty are left out."""
-    if re.search(rb'(?m)""|^[ \t]*[,;]|[,;][ \t]*[,;]|\t\t|^\t', body):
+    marks = b"\n" + body.translate(bytes.maketrans(b";", b","), b" \t")
+    if b'""' in marks or b"\n," in marks or b",," in marks:
         _check_empty_fields(body)
+    del marks
     text = body.translate(_SEPARATORS)
     try:
-        if re.search(rb"[ij(]", text):
+        if b"i" in text or b"j" in text:
             require_room(len(text), 3 * len(text) // 4, text.count(b"\n"))
             return Records.from_lines(text, _parse_complex)
         return Records.from_lines(text, parse_numbers)
@@ -165,14 +183,17 @@ def _parse_complex(text: bytes) -> np.ndarray:
 def _check_empty_fields(body: bytes) -> None:
     """Refuse an empty field before a number, unless it is in a margin that every row has."""
     separator = next((mark for mark in (b";", b",") if mark in body), None)
-    margin = None
+    margin, first = None, b""
     for match in re.finditer(rb"[^\n]+", body):
         line = match[0]
         faulty = line.strip() == b'""'
         if separator:
             places = [k for k, field in enumerate(line.split(separator)) if field.strip(b' \t"')]
             if places:
-                margin = places[0] if margin is None else margin
+                if margin is None:
+                    margin, first = places[0], line
+                if places[0] < margin:
+                    raise empty_field(first)
                 faulty = places[0] != margin or places[-1] != margin + len(places) - 1
         # Tabs may only align. If they part fields, an empty one leaves its row short.
         if faulty:

@@ -48,6 +48,8 @@ def parse(file: File, decimal: str | None) -> Table:
     names = _names(header)
     quoted_index = bool(re.match(rb'"[^"\n]*"[ \t,;]+[^"\s,;]', body))
     first_line = body[: body.find(b"\n") + 1 or None].rstrip(b"\n")
+    if decimal is None and re.fullmatch(rb"[^,;\t]+,[^ ,;\t][^,;\t]*", header) and len(names) == 2:
+        decimal = "." if re.fullmatch(rb"[-+\d]+,\d+", first_line) else None  # Two named columns.
     body, paired = fields.with_decimal_points(file, body, decimal)
     rows = fields.rows_of(body)
     lead = None
@@ -67,9 +69,12 @@ def parse(file: File, decimal: str | None) -> Table:
         if indexed := counts(lead) and lead[0] == 0 == values[0, 0]:  # As pandas prints a frame.
             lead = None
     elif width > 1 and _NO_CORNER.match(header) and not _NO_CORNER.match(body):
-        indexed = len([name for name in names if b"Unnamed: 0" not in name]) == width - 1
+        named = [name for name in names if b"Unnamed: 0" not in name]
+        if len(named) < len(names) and 0 < len(named) < width:  # An index from each round trip.
+            values, width = values[:, width - len(named) - 1 :], len(named) + 1
+        indexed = len(named) == width - 1
     elif width > 1 and len(names) == width - 1:
-        indexed = quoted_index  # R leaves out the corner.
+        indexed = quoted_index and not (values[:, 0].real % 1).any()  # R leaves out the corner.
     elif width > 1 and len(names) == width:
         indexed = _numbers_columns(names[1:]) and not fields.is_number(names[0])
     if indexed:
@@ -80,7 +85,7 @@ def parse(file: File, decimal: str | None) -> Table:
         rest = body.partition(b"\n")[2]
         bare = re.search(rb"(?m)^[-+]?\d+$", rest)
         numbered = not bare or (b"." not in rest and ".csv" in file.path.name.lower())
-    return Table(values, names, first_line, lead, None, numbered, paired and len(names) != 2)
+    return Table(values, names, first_line, lead, None, numbered, paired)
 
 
 def _ragged(width: int, found: int, from_end: int) -> Refusal:
@@ -122,11 +127,13 @@ def _split(text: bytes) -> tuple[list[bytes], bytes]:
         line = match[0]
         if labelled and _is_labelled(line, label):
             body = fields.substitute(rb"(?m)^" + label, b"", text[match.start() :])
+            if empty := re.search(rb"(?m)^%s[ \t,;]*$" % label, text[match.start() :]):
+                raise fields.empty_field(empty[0])
             return [], body.lstrip(b"\n")
         if not labelled and _is_row(line):
             following = _LINE.search(text, match.end())
             if following is None or not _heads(line, following[0], text[following.start() :]):
-                if titles and re.search(rb'(?m)^""$', text[: match.start()]):
+                if text[: match.start()].rstrip().rpartition(b"\n")[2] == b'""' and len(titles) < 2:
                     raise fields.empty_field(b'""')
                 return titles, text[match.start() :]
         titles.append(line)
@@ -142,7 +149,7 @@ def _is_labelled(line: bytes, label: bytes) -> bool:
     start = re.match(label, line)
     if start is None or _is_row(start[0]):
         return False
-    return fields.is_number(line[start.end() :])
+    return _is_row(line[start.end() :])
 
 
 def _is_row(line: bytes) -> bool:
@@ -167,13 +174,14 @@ def _heads(line: bytes, following: bytes, body: bytes) -> bool:
         return True
     # The rows and columns of a matrix may have the same labels.
     labels = (_WORD.findall(row[0][:200])[0] for row in _LINE.finditer(body))
-    return len(words) > 1 and all(next(labels, None) == word for word in words)
+    distinct = len(set(words)) == len(words) > 1 and all(w.strip(b'"').isdigit() for w in words)
+    return distinct and all(next(labels, None) == word for word in words)
 
 
 def _check_titles(file: File, titles: list[bytes], width: int) -> None:
     """Tell of a line that was taken for a title, though it could be a row with a faulty cell."""
     for line in titles[-1:]:
-        words = _WORD.findall(line)
+        words = _names(line)
         numbers = [word for word in words if fields.is_number(word)]
         if len(words) == width == len(numbers) + 1 > 1 and not _numbers_columns(numbers):
             if len(numbers) > 1 or not re.fullmatch(rb"[^,;\t]* \d+", line.strip()):
@@ -181,6 +189,8 @@ def _check_titles(file: File, titles: list[bytes], width: int) -> None:
                     f"The line {quote(line)} could be a title, or a row with text in it. Remove "
                     "it, or put a number in the place of the text."
                 )
+            file.notes.append(f"The line {quote(line)} is read as a title, and not as a row.")
+        elif width == 1 < len(titles) and re.search(rb"\d[.,]\d", line):
             file.notes.append(f"The line {quote(line)} is read as a title, and not as a row.")
 
 

@@ -61,7 +61,7 @@ def _form(file: File, table: Table) -> str:
     if abaqus.is_listing(file, table):
         return "abaqus-matrix"
     listed = width in (3, 4) and _are_indices(values[:, :2])
-    if listed and (_named_axes(table) or extension(file.path) in (".coo", ".ijv", ".mtx")):
+    if _by_names(table) or (listed and extension(file.path) in (".coo", ".ijv", ".mtx")):
         return "triplets"
     square = _square(file, table)
     if square is None:
@@ -86,18 +86,24 @@ def _form(file: File, table: Table) -> str:
     return "dense"
 
 
-def _named_axes(table: Table) -> tuple[int, int] | None:
-    """Return where the header says that the row and the column are."""
-    if len(table.names) != table.values.shape[1]:
+def _by_names(table: Table) -> Table | None:
+    """Return the table with the row first and the column second, if its header names both."""
+    width = table.values.shape[1]
+    if len(table.names) != width or width not in (3, 4):
         return None
-    for row, column in ((0, 1), (1, 0)):
-        if _ROW.fullmatch(table.names[row]) and _COLUMN.fullmatch(table.names[column]):
-            return row, column
-    return None
+    rows, columns = (
+        [k for k, name in enumerate(table.names) if axis.fullmatch(name)]
+        for axis in (_ROW, _COLUMN)
+    )
+    if len(rows) != 1 or len(columns) != 1:
+        return None
+    order = [*rows, *columns, *(k for k in range(width) if k not in rows + columns)]
+    return replace(table, values=table.values[:, order], names=[table.names[k] for k in order])
 
 
 def _triplets(file: File, table: Table, base: int | None, symmetry: str | None) -> sparse.coo_array:
     table = _without_numbering(file, table)
+    table = _by_names(table) or table
     values = table.values
     if values.shape[1] not in (3, 4) or not _are_indices(values[:, :2]):
         raise Refusal(
@@ -105,9 +111,8 @@ def _triplets(file: File, table: Table, base: int | None, symmetry: str | None) 
             "real and imaginary parts. "
             f"Not all its rows, from {quote(table.first_line)} on, are."
         )
-    axes = _named_axes(table) or (0, 1)
     shape, values = _size_line(file, table)
-    rows, columns = (values[:, axis].real.astype(np.int64) for axis in axes)
+    rows, columns = (values[:, axis].real.astype(np.int64) for axis in (0, 1))
     data = values[:, 2] if values.shape[1] == 3 else values[:, 2] + 1j * values[:, 3]
     low, high = min(rows.min(), columns.min()), int(max(rows.max(), columns.max()))
     if base is None:
