@@ -200,7 +200,7 @@ def test_whole_coordinates_are_no_decimal_commas(write):
 
 def test_further_nodes_are_left_out_with_a_warning(write, free):
     with pytest.warns(UserWarning, match="'CPS3' lists 4 nodes, and that type has 3"):
-        assert free(write("a.inp", STRIP.format("CPS3") + "** end\n")).rhs.sum() == pytest.approx(1)
+        assert free(write("a.inp", STRIP.format("CPS3"))).rhs.sum() == pytest.approx(1)
 
 
 def test_a_rotation_below_a_blank_translation(write):

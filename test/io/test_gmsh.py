@@ -161,9 +161,18 @@ def test_faults_are_named(write, text, old, new, message):
         qp.read_mesh(write("a.msh", text.replace(old, new)))
 
 
-@pytest.mark.parametrize("names", ['2 7 "thin plate"', '7"thin plate"'])
+@pytest.mark.parametrize("names", ['2 7 "thin plate"', '7"thin plate"', '-1 7 "thin plate"'])
 def test_headers_as_other_programs_print_them(write, names):
     text = f"$MeshFormat\n2.200000 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n{names}\n"
     text += "$EndPhysicalNames\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n"
     text += "$Elements\n1\n1 2 2 7 1 1 2 3\n$EndElements\n"
     assert list(qp.read_mesh(write("a.msh", text)).subdomains) == ["thin plate"]
+
+
+def test_version_1(write, nodes_of):
+    text = "$NOD\n3\n4 0 0 0\n5 1 0 0\n6 0 1 0\n$ENDNOD\n"
+    text += "$ELM\n2\n1 1 8 1 2 5 6\n2 2 7 1 3 4 5 6\n$ENDELM\n"
+    mesh = qp.read_mesh(write("a.msh", text))
+    assert (nodes_of(mesh, "8"), list(mesh.subdomains)) == ([5, 6], ["7"])
+    with pytest.raises(ValueError, match="cut off"):
+        qp.read_mesh(write("a.msh", text[:-10]))

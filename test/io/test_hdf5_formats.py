@@ -144,21 +144,18 @@ def test_a_name_picks_a_med_mesh_with_its_own_groups(tmp_path):
             qp.read_mesh(path, name=name)
 
 
-@pytest.mark.parametrize("first", [1, 3])
-def test_exodus_triangles_in_space_count_their_edges_from_1_or_3(tmp_path, nodes_of, first):
-    arrays = {
-        "coord": np.pad(SQUARE, ((0, 0), (0, 1))).T,
-        "connect1": np.array([[1, 2, 3], [3, 4, 1]], "i4"),
-        "elem_ss1": np.array([2], "i4"),
-        "side_ss1": np.array([first], "i4"),
-        "elem_els1": np.array([2], "i4"),
-    }
+@pytest.mark.parametrize(
+    ("element", "cell", "side"), [("TRI", 2, 1), ("TRI", 2, 3), ("QUAD", 1, 3), ("QUAD", 1, 5)]
+)
+def test_exodus_surfaces_count_their_edges_from_1_or_3(tmp_path, nodes_of, element, cell, side):
     with h5py.File(tmp_path / "a.e", "w") as store:
-        store.update(arrays)
-        store["connect1"].attrs["elem_type"] = np.bytes_("TRI3")
+        store["coord"] = np.pad(SQUARE, ((0, 0), (0, 1))).T
+        store["connect1"] = [[1, 2, 3], [3, 4, 1]] if element == "TRI" else [[1, 2, 3, 4]]
+        store["connect1"].attrs["elem_type"] = np.bytes_(element)
+        store.update(elem_ss1=[cell], side_ss1=[side], elem_els1=[cell])
     mesh = qp.read_mesh(tmp_path / "a.e")
     assert nodes_of(mesh, "1") == [3, 4]
-    assert mesh.subdomains["element set 1"].tolist() == [1]
+    assert mesh.subdomains["element set 1"].tolist() == [cell - 1]
 
 
 @pytest.mark.parametrize(("name", "message"), [("a.med", "not an HDF5"), ("a.g", "not a netCDF")])

@@ -10,6 +10,7 @@ from qiskit_phase.io._files.text import Records
 from qiskit_phase.io._mesh_formats import abaqus_elements, frames
 from qiskit_phase.io._mesh_formats.abaqus_cards import Card, Instance, read_instances
 from qiskit_phase.io._mesh_formats.open_end import check_open_end
+from qiskit_phase.mesh.cells import CELL_TYPES
 from qiskit_phase.mesh.draft import Draft, Numbering, split_by
 
 _NONE = np.empty(0, dtype=np.int64)
@@ -31,7 +32,7 @@ def read(file: File) -> Draft:
         model.add(instance, own, start)
         start += len(own)
     model.name_groups(instances)
-    if len(instances) == 1 and _stops_in_elements(file):
+    if len(instances) == 1 and not model.leaves_nodes and _stops_in_elements(file):
         check_open_end(file, model.draft, "** end")
     return model.draft
 
@@ -109,6 +110,7 @@ class _Model:
         self.blocks: list[tuple[int, int]] = []  # The first id and the family of each *ELEMENT.
         self.whole_elements: set[tuple[str, str]] = set()  # Surfaces that hold elements.
         self.partial: set[tuple[str, str, str]] = set()  # Surfaces that are not understood.
+        self.leaves_nodes = False  # Whether unused points have another cause than a cut.
 
     def add(self, instance: Instance, node_numbers: np.ndarray, start: int) -> None:
         """Add an instance whose points start at the index ``start``."""
@@ -125,11 +127,14 @@ class _Model:
                     self.file.notes.append(f"Its {name!r} elements have no shape and are left out.")
                     numbers.append(np.array([int(line[0]) for line in card.lines()], dtype=int))
                     ids.append(np.full(len(numbers[-1]), -1))
+                    self.leaves_nodes = True
                 else:
                     family, kind, layouts = abaqus_elements.element_type(name)
                     table = abaqus_elements.element_table(self.file, card, kind)
                     numbers.append(table[:, 0])
-                    rows = start + nodes.find(table[:, 1:])
+                    width = 1 + len(CELL_TYPES[kind].nodes)
+                    self.leaves_nodes |= table.shape[1] > width
+                    rows = start + nodes.find(table[:, 1:width])
                     ids.append(self.draft.add_cells(kind, rows, layouts))
                     self.blocks += [(first, family) for first in ids[-1][:1]]
                 if card.options.get("ELSET"):

@@ -70,7 +70,10 @@ def element_type(name: str) -> tuple[int, str, list[str]]:
 
 
 def element_table(file: File, card: Card, kind: str) -> np.ndarray:
-    """Return each element's number and nodes. A long element takes several lines."""
+    """Return each element's number and nodes, which may be more than its type has.
+
+    A long element takes several lines.
+    """
     lines, width = card.numbers(), 1 + len(CELL_TYPES[kind].nodes)
     name = card.option("TYPE").upper()
     if _BEAMS.fullmatch(name):  # One more node may orient a beam.
@@ -84,7 +87,7 @@ def element_table(file: File, card: Card, kind: str) -> np.ndarray:
     if lines.counts.min() < longest:  # Some lines may continue others.
         raise Refusal(f"{fault} Correct the type, or remove the further nodes.")
     file.notes.append(f"{fault} The further ones are left out, as in CalculiX. Check the type.")
-    return whole(lines.first(width, "An element"))
+    return whole(lines.first(longest, "An element"))
 
 
 def add_faces(draft: Draft, ids: np.ndarray, family: int, label: str) -> np.ndarray | None:

@@ -56,7 +56,7 @@ def read(file: File) -> Draft:
     nodes = Numbering(positions, "node")
 
     blocks, shells = [], [np.empty(0, dtype=bool)]
-    triangles = []
+    surfaces: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
     for key, number, name in _groups(arrays, "connect", "eb"):
         table, title = whole(arrays[key]), text_of(arrays[f"{key}@elem_type"]).upper()
         shape, kind = _kind(title, table.shape[-1])
@@ -65,8 +65,10 @@ def read(file: File) -> Draft:
         )
         blocks.append((cells, CELL_TYPES[kind].dimension, number, name))
         shell = "SHELL" in title
-        if shape == "triangle" and points.shape[1] == 3 and not shell:
-            triangles.append((cells, table[:, :3]))
+        if shape in ("triangle", "quad") and points.shape[1] == 3 and not shell:
+            surfaces.setdefault(shape, []).append(
+                (cells, table[:, : len(CELL_TYPES[shape].corners)])
+            )
         shells.append(np.full(len(table), shell))
     if not blocks:
         raise ValueError("It has no element blocks.")
@@ -76,8 +78,8 @@ def read(file: File) -> Draft:
         draft.add_group(name or (str(number) if dimension == top else f"block {number}"), cells)
     ids, is_shell = np.concatenate([cells for cells, *_ in blocks]), np.concatenate(shells)
     elements, taken = Numbering(np.arange(1, len(ids) + 1), "element"), set()
-    if triangles:
-        chosen, corners = (np.concatenate(parts) for parts in zip(*triangles, strict=True))
+    for pieces in surfaces.values():
+        chosen, corners = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
         is_shell[chosen] = _sides_count_faces(arrays, chosen, corners)
     for key, number, name in _groups(arrays, "elem_els", "els"):
         draft.add_group(f"element set {name or number}", ids[elements.find(whole(arrays[key]))])
@@ -99,10 +101,10 @@ def read(file: File) -> Draft:
 
 
 def _sides_count_faces(arrays: dict[str, np.ndarray], ids: np.ndarray, corners: np.ndarray) -> bool:
-    """Return whether the sides of some triangles in 3D are numbered as those of shells.
+    """Return whether the sides of some triangles or quadrilaterals in 3D count as a shell's do.
 
-    The format says so, but libMesh and MOOSE number the edges from 1. Where either is possible,
-    the numbering holds that puts more of the listed edges on the mesh's outline.
+    Cubit starts their edges at 3, and libMesh and MOOSE at 1. Where triangles allow either, the
+    numbering holds that puts more of the listed edges on the mesh's outline.
     """
     keys = [key for key, *_ in _groups(arrays, "elem_ss", "ss")]
     listed, sides = (
@@ -111,8 +113,10 @@ def _sides_count_faces(arrays: dict[str, np.ndarray], ids: np.ndarray, corners: 
     )
     own = np.isin(listed, ids)
     rows, sides = ids.searchsorted(listed[own]), sides[own]
-    if not len(sides) or sides.max() > 2 or sides.min() < 0:
+    if not len(sides) or sides.max() >= corners.shape[1] or sides.min() < 0:
         return True
+    if corners.shape[1] == 4:
+        return False
     edges = group_rows(np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2))[1]
     outer = (np.bincount(edges)[edges] == 1).reshape(-1, 3)
     return bool(np.where(sides == 2, outer[rows, 0], 0.5).sum() >= outer[rows, sides].sum())

@@ -1,4 +1,4 @@
-"""Gmsh's MSH format, versions 2, 4.0 and 4.1, as text or binary."""
+"""Gmsh's MSH format, versions 1, 2, 4.0 and 4.1, as text or binary."""
 
 import re
 from collections.abc import Iterator
@@ -43,10 +43,12 @@ class _Block(NamedTuple):
 def read(file: File) -> Draft:
     """Read the nodes, the elements and the physical groups."""
     header = _HEADER.search(file.content) or _HEADER.search(file.text)
+    if header is None and file.text.lstrip().startswith(b"$NOD"):
+        return _version_1(file.text)
     if header is None:
         raise Refusal(
-            "It has no $MeshFormat header, so it is not a Gmsh mesh of version 2 or later, or it "
-            "is cut off. Export it from Gmsh as version 4.1 or 2.2."
+            "It has no $MeshFormat header, so it is not a Gmsh mesh, or it is cut off. Export it "
+            "from Gmsh as version 4.1 or 2.2."
         )
     version, size = header[1].decode("latin-1"), f"u{int(header[3])}"
     version = re.sub(r"(\.\d)0+$", r"\1", version)  # Some programs print it as a float.
@@ -90,8 +92,7 @@ def read(file: File) -> Draft:
     draft, numbering = Draft(points, numbers), Numbering(numbers, "node")
     draft.tag_names = names
     for kind, rows, owner in blocks:
-        layout = _LAYOUTS.get(first_order(kind))
-        ids = draft.add_cells(kind, numbering.find(rows), [layout] if layout else [])
+        ids = draft.add_cells(kind, numbering.find(rows), _layouts(kind))
         if isinstance(owner, np.ndarray):
             draft.add_tags(ids[owner != 0], np.abs(owner[owner != 0]))
         elif isinstance(sections, _Version4):
@@ -101,10 +102,36 @@ def read(file: File) -> Draft:
     return draft
 
 
+def _version_1(text: bytes) -> Draft:
+    def section(name: bytes, what: str) -> Records:
+        start, stop = text.find(b"$" + name), text.find(b"$END" + name)
+        if not 0 <= start < stop:
+            raise ValueError(f"It is cut off: it has no whole section of {what}.")
+        cursor = Cursor(text, None, start + 4)
+        count, lines = cursor.count(), Records.from_lines(text[cursor.position : stop])
+        require_count(count, len(lines), what)
+        return lines
+
+    table, lines = section(b"NOD", "nodes").table(4, "A node"), section(b"ELM", "elements")
+    draft = Draft(table[:, 1:], whole(table[:, 0]))
+    numbering = Numbering(draft.node_numbers, "node")
+    _, codes, groups = whole(lines.first(3, "An element")).T
+    for code, rows in split_by(codes):
+        kind, width = _kind(code)
+        nodes = numbering.find(whole(lines[rows].skip(5).table(width, f"A {kind}")))
+        ids, tags = draft.add_cells(kind, nodes, _layouts(kind)), np.abs(groups[rows])
+        draft.add_tags(ids[tags != 0], tags[tags != 0])
+    return draft
+
+
+def _layouts(kind: str) -> list[str]:
+    return [_LAYOUTS[shape]] if (shape := first_order(kind)) in _LAYOUTS else []
+
+
 def _physical_names(cursor: Cursor, stop: int) -> dict[Entity, str]:
     count = cursor.count()
     text = cursor.data[cursor.position : stop]
-    lines = re.findall(rb'(?m)^[ \t]*(?:(\d+)[ \t]+)?(-?\d+)(?:[ \t]+|(?="))([^\n]*)', text)
+    lines = re.findall(rb'(?m)^[ \t]*(?:(?:-1|(\d+))[ \t]+)?(-?\d+)(?:[ \t]+|(?="))([^\n]*)', text)
     require_count(count, len(lines), "physical names")
     cursor.position = stop
     names = {
