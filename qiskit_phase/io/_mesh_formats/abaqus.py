@@ -210,11 +210,12 @@ class _Model:
         """Return the ids of a surface's faces or points, or ``None`` if it is not understood."""
         form = card.choice("TYPE", "ELEMENT NODE")
         if "COMBINE" in card.options:
-            words = [word.upper() for line in card.lines() for word in line]
-            keys = [("SURFACE", *(w.split(".", 1) if "." in w else (scope, w))) for w in words]
+            names = [word.upper().rpartition(".") for line in card.lines() for word in line]
+            keys = [("SURFACE", owner or scope, name) for owner, _, name in names]
             known = all(key in self.sets and key not in self.partial for key in keys)
-            union = card.choice("COMBINE", "UNION") == "UNION"
-            return np.concatenate([_NONE, *map(self._members, keys)]) if union and known else None  # type: ignore[arg-type]
+            if not known or card.choice("COMBINE", "UNION") != "UNION":
+                return None
+            return np.concatenate([_NONE, *map(self._members, keys)])
         if "CROP" in card.options or form not in ("ELEMENT", "NODE"):
             return None
         if form == "NODE":
