@@ -121,6 +121,8 @@ def test_triplets_as_numpy_writes_them(folder, seed, base, head, is_complex):
         ("x,y\n1,5\n2,5\n", [[1, 5], [2, 5]]),
         ("0,0\n1,0\n0.5,1\n", [[0, 0], [1, 0], [0.5, 1]]),
         ("0 0\n1 0\n2 0\n", [[0, 0], [1, 0], [2, 0]]),
+        ("0,1e-3\n2e-3,2e-3\n", [[0, 1e-3], [2e-3, 2e-3]]),
+        ("\ttitle\n0.5\t1\n2\t3\n", [[0.5, 1], [2, 3]]),
         ("1, 5\n2, 5\n", [[1, 5], [2, 5]]),
         ("\t1\t\t2\n\t3\t4\n", [[1, 2], [3, 4]]),
         ("####\n#NOTE: #N/A is no value\n1,2.5, % one\n3,4, # two\n", [[1, 2.5], [3, 4]]),
@@ -258,6 +260,13 @@ def test_from_zero_or_one(write):
     np.testing.assert_array_equal(read_matrix(path, index_base=0).toarray(), np.pad(K, (1, 0)))
     with pytest.raises(ValueError, match="has the index 0"):
         read_matrix(write("a.txt", entries(K, base=0)), index_base=1)
+
+
+def test_the_size_of_triplets(write):
+    with pytest.warns(UserWarning, match="span 4 rows and 3 columns"):
+        assert read_matrix(write("a.txt", entries(K[:, :3]))).shape == (4, 4)
+    for text in ("4 3 8\n" + entries(K[:, :3]), entries(K[:, :3]) + "4 3 0\n"):
+        np.testing.assert_array_equal(read_matrix(write("a.txt", text)).toarray(), K[:, :3])
 
 
 def test_one_triangle_or_the_whole(write):

@@ -19,7 +19,7 @@ _ERROR_CELL = re.compile(
     + rb"|(?<=\d[,;])#{3,}|^#{3,}(?=[,;][-\d])|(?<=\d)\.#[A-Z]{3,4}"
 )
 _SEPARATORS = bytes.maketrans(b',;"', b"   ")
-_COMMA_NOT_DECIMAL = re.compile(rb"(?<!\d),|,(?!\d)|,\d+(?:[eE][-+]?\d+)?,|,\d+\.")
+_COMMA_NOT_DECIMAL = re.compile(rb"(?<!\d),|,(?!\d)|,\d+,|,\d+\.|[eEdD][-+]?\d+,")
 _COMMA_NOT_GROUPING = re.compile(rb"(?<!\d),|,(?!\d{3}(?!\d))|\d{4},|(?<![\d,])0,|\.\d+,")
 _POINT_NOT_GROUPING = re.compile(rb"(?<!\d)\.|\.(?!\d{3}(?![\deE]))|\d{4}\.|(?<![\d.])0\.")
 
@@ -132,7 +132,7 @@ def with_decimal_points(file: File, body: bytes, decimal: str | None) -> tuple[b
         raise Refusal("Not all its numbers have decimal commas. Leave out decimal=','.")
     if decimal is None and possible:
         # One comma in every line could part two whole numbers, unless they start as none does.
-        certain = rb"(?m),0\d|^[ \t]*-0,|^[ \t]*[-+]?\d+(?:[eE][-+]?\d+)?[ \t;]*$|,\d+[eE][-+]\d"
+        certain = rb"(?m),0\d|^[ \t]*-0,|^[ \t]*[-+]?\d+(?:[eE][-+]?\d+)?[ \t;]*$"
         if not parted and b"." in body:
             return body, False
         if not parted and not re.search(certain, body):

@@ -72,7 +72,8 @@ def parse(file: File, decimal: str | None) -> Table:
         named = [name for name in names if b"Unnamed: 0" not in name]
         if len(named) < len(names) and 0 < len(named) < width:  # An index from each round trip.
             values, width = values[:, width - len(named) - 1 :], len(named) + 1
-        indexed = len(named) == width - 1
+        indented = header.startswith(b"\t") and (values[:, 0].real % 1).any()
+        indexed = len(named) == width - 1 and not indented
     elif width > 1 and len(names) == width - 1:
         indexed = quoted_index and not (values[:, 0].real % 1).any()  # R leaves out the corner.
     elif width > 1 and len(names) == width:

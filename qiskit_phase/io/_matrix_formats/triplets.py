@@ -129,6 +129,12 @@ def _triplets(file: File, table: Table, base: int | None, symmetry: str | None) 
         shape = (high + 1 - base,) * 2
         if data[-1] == 0 and (rows[-1], columns[-1]) == (rows.max(), columns.max()):
             shape = int(rows[-1]), int(columns[-1])  # How MATLAB's spconvert is told the size.
+        elif rows.max() != columns.max():
+            file.notes.append(
+                f"Its entries span {rows.max():,} rows and {columns.max():,} columns, and zeros "
+                "make the matrix square. Check that the file is whole, or give rows, columns and "
+                "entries in a first line."
+            )
     matrix = from_entries(shape, rows, columns, data, "general")
     if symmetry is None and shape[0] == shape[1] and is_one_triangle(matrix):
         if extension(file.path) in _UPPER_TRIANGLE:
