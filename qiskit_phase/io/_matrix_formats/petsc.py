@@ -29,7 +29,7 @@ class _Object(NamedTuple):
 def read(file: File) -> dict[str, Array]:
     """Return ``matrix`` and ``vector``; several of a kind are ``vector1``, ``vector2``, ..."""
     data, faults = file.data, []
-    require_room(len(data), len(data) // 12)
+    require_room(len(data), len(data) // 8)
     for scalar in map(np.dtype, (">f8", ">c16", ">c8", ">f4")):
         try:
             objects = list(_objects(data, scalar))
