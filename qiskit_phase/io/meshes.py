@@ -86,7 +86,7 @@ def read_mesh(
     with reading(path) as file:
         file.merging = merge_within is not None
         format = format or choice.format_of(file)
-        if format is None and matrices.is_matrix_file(path):
+        if format is None and matrices.holds_matrix(path):
             raise Refusal("It holds a matrix, not a mesh. Use read_matrix.")
         if format is None:
             raise choice.unknown_format(file)
@@ -105,4 +105,4 @@ def holds_mesh(path: str | os.PathLike[str], format: str | None = None) -> bool:
     with reading(path) as file:
         if choice.format_of(file):
             return True
-    return not matrices.is_matrix_file(path)
+    return not matrices.holds_matrix(path)

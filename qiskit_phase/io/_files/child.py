@@ -11,6 +11,7 @@ import json
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -106,6 +107,45 @@ def meshio(path: str, pattern: str, allowance: int) -> Items:
             yield f"{group}//{name}", part
 
 
+def meshioplusplus(path: str, pattern: str, allowance: int) -> Items:
+    """Yield the cells, fields and groups that the module ``pattern`` reads, and all it printed."""
+    from meshioplusplus._facets import _CELL_FACES
+
+    with tempfile.TemporaryFile() as remarks:  # Its compiled part prints past sys.stderr.
+        errors = os.dup(2)
+        os.dup2(remarks.fileno(), 2)
+        try:
+            mesh = importlib.import_module(f"meshioplusplus.{pattern}").read(path)
+        finally:
+            sys.stderr.flush()
+            os.dup2(errors, 2)
+        remarks.seek(0)
+        yield "remarks", remarks.read(1 << 16).decode(errors="replace")
+    yield "points", mesh.points
+    for index, block in enumerate(mesh.cells):
+        ragged = isinstance(block.data, list) or block.type.startswith("poly")
+        yield f"cells/{index}/{block.type}", np.zeros((1, 1)) if ragged else block.data
+        for name, parts in mesh.cell_data.items():
+            if not ragged and parts[index].dtype.kind in "iu":
+                yield f"field/{index}/{name}", parts[index]
+    starts = np.cumsum([0, *(len(block.data) for block in mesh.cells)])
+    for index, region in enumerate(mesh.regions):
+        if region.kind != "side":
+            yield f"{region.kind}/{index}/{region.name}", region.entries
+            continue
+        sides: dict[str, list[np.ndarray]] = {}
+        for cell, side in region.entries:
+            block = mesh.cells[owner := starts.searchsorted(cell, "right") - 1]
+            nodes = block.data[cell - starts[owner]]
+            if block.type in _CELL_FACES:
+                kind, _, columns = _CELL_FACES[block.type][side]
+                sides.setdefault(kind, []).append(nodes[list(columns)])
+            else:  # A segment on a shell is that shell.
+                sides.setdefault(block.type, []).append(nodes)
+        for kind, rows in sides.items():
+            yield f"{kind}/{index}/{region.name}", rows
+
+
 def _spend(allowance: int, size: int) -> int:
     if size > allowance:
         raise ValueError(f"an array claims {size:,} bytes, far more than the file holds")
@@ -128,8 +168,10 @@ def main() -> None:
     os.dup2(2, 1)  # Whatever a library prints stays out of the answer.
     importlib.import_module(request["library"])
     _limit_memory(request["memory"])
-    faulthandler.dump_traceback_later(request["seconds"], exit=True)
-    reader = {function.__name__: function for function in (hdf5, netcdf, matlab, meshio)}
+    faulthandler.dump_traceback_later(request["seconds"], exit=True, file=os.dup(2))
+    reader = {
+        function.__name__: function for function in (hdf5, netcdf, matlab, meshio, meshioplusplus)
+    }
     arrays, error = {}, None
     try:
         for name, value in reader[request["reader"]](*request["arguments"]):

@@ -17,7 +17,13 @@ from qiskit_phase.io._files.file import File, decode_name
 SECONDS = 10.0
 """The time that a library gets for a file, besides a second for each megabyte."""
 
-_LIBRARIES = {"hdf5": "h5py", "netcdf": "netCDF4", "matlab": "scipy.io", "meshio": "meshio"}
+_LIBRARIES = {
+    "hdf5": "h5py",
+    "netcdf": "netCDF4",
+    "matlab": "scipy.io",
+    "meshio": "meshio",
+    "meshioplusplus": "meshioplusplus",
+}
 
 
 def read_arrays(file: File, reader: str, pattern: str = ".*") -> dict[str, np.ndarray]:
@@ -40,6 +46,8 @@ def read_arrays(file: File, reader: str, pattern: str = ".*") -> dict[str, np.nd
         env={
             **os.environ,
             "PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path))),
+            "COLUMNS": "1000",  # A library's remark stays on one line.
+            "OMP_NUM_THREADS": "1",
             "OPENBLAS_NUM_THREADS": "1",
             "HDF5_USE_FILE_LOCKING": "FALSE",
         },
