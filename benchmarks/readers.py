@@ -22,6 +22,7 @@ MESH_OPTIONS = {
     "4.msh": {"file_format": "gmsh", **TEXT},
     **dict.fromkeys(["a.vtk", "a.vtu", "a.ply", "a.stl"], TEXT),
     **{name: {} for name in ("a.inp", "a.mesh", "a.obj", "a.off")},
+    **{name: {} for name in ("a.avs", "a.dat", "a.mdpa", "a.vol", "a.lb8.ugrid")},
     **{f"binary.{name}": {"binary": True} for name in ("vtk", "vtu", "ply", "stl")},
     "binary.msh": {"file_format": "gmsh22"},
     "a.xdmf": {"data_format": "XML"},
@@ -58,7 +59,7 @@ def write_files(folder, side):
 
 def shorten(path):
     """Rewrite whole numbers in their fewest digits, which is the most costly text to read."""
-    if path.suffix != ".rua" and path.stem != "binary":  # Their widths are fixed.
+    if path.suffix not in (".rua", ".ugrid") and path.stem != "binary":  # Their widths are fixed.
         number = re.compile(rb"(?<![\w.\"])\d+\.\d+(e[-+]\d+)?")
         path.write_bytes(number.sub(lambda match: b"%g" % float(match[0]), path.read_bytes()))
 

@@ -207,9 +207,9 @@ def test_no_file_outside_the_folder_is_opened(write, tmp_path, name, text, targe
 
 def test_a_reader_that_hangs_is_stopped(write, monkeypatch):
     monkeypatch.setattr(isolated, "SECONDS", 0.3)
-    write("a.ele", "\n")
-    with pytest.raises(ValueError, match=r"a\.node.*did not finish"):
-        qp.read_mesh(write("a.node", "# meshio waits for ever for the line of counts\n"))
+    text = "TIN (" + "((100 100 100, 200 100 100, 100 200 100, 100 100 100)), " * 9
+    with pytest.raises(ValueError, match=r"a\.wkt.*did not finish"):
+        qp.read_mesh(write("a.wkt", text))  # meshio's pattern backtracks for ever.
 
 
 def test_a_last_number_without_a_line_end(write):

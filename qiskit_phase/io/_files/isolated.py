@@ -61,7 +61,7 @@ def read_arrays(file: File, reader: str, pattern: str = ".*") -> dict[str, np.nd
     answer = io.BytesIO(result.stdout)
     header = json.loads(answer.readline())
     if header["error"]:
-        raise ValueError(f"It is damaged or cut off: {library} reports {header['error'][:200]!r}.")
+        raise ValueError(f"{library} cannot read it, and reports {header['error'][:200]!r}.")
     return {name: np.load(answer, allow_pickle=False) for name in header["names"]}
 
 

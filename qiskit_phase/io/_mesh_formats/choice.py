@@ -84,8 +84,9 @@ _REFUSED = {
     ".db .rst .mechdb": ("an ANSYS database or result", "Write an archive (.cdb) with CDWRITE"),
     ".odb .cae": ("an Abaqus database", "Write an input file (.inp)"),
     ".neu": ("a GAMBIT or Femap neutral file", "Export the mesh for Fluent or Nastran"),
+    ".pvtu .pvtp .pvd .vtm": ("a list of VTK files", "Merge them in ParaView, and save one VTU"),
     ".foam": ("an OpenFOAM case", "Convert it with foamToVTK"),
-    ".poly .smesh .geo .step .stp .iges .igs .brep": ("a geometry, not a mesh", "Mesh it first"),
+    ".poly .smesh .step .stp .iges .igs .brep": ("a geometry, not a mesh", "Mesh it first"),
 }
 _COMMENTS = re.compile(rb"(?:\s*(?:#|//|%)[^\r\n]*)*\s*")
 
