@@ -22,7 +22,7 @@ MESH_OPTIONS = {
     "4.msh": {"file_format": "gmsh", **TEXT},
     **dict.fromkeys(["a.vtk", "a.vtu", "a.ply", "a.stl"], TEXT),
     **{name: {} for name in ("a.inp", "a.mesh", "a.obj", "a.off")},
-    **{name: {} for name in ("a.avs", "a.dat", "a.mdpa", "a.vol", "a.lb8.ugrid")},
+    **{name: {} for name in ("a.avs", "a.dat", "a.mdpa", "a.vol", "a.xml", "a.lb8.ugrid")},
     **{f"binary.{name}": {"binary": True} for name in ("vtk", "vtu", "ply", "stl")},
     "binary.msh": {"file_format": "gmsh22"},
     "a.xdmf": {"data_format": "XML"},

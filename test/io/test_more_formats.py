@@ -40,6 +40,20 @@ SAMPLES = {
         "Begin SubModelPart left\nBegin SubModelPartConditions\n1\nEnd SubModelPartConditions\n"
         "End SubModelPart\nEnd SubModelPart\n",
     ),
+    "a.xml": (
+        "dolfin", "4", "7",
+        '<dolfin><mesh celltype="triangle" dim="2"><vertices size="4">\n'
+        '<vertex index="1" x="2" y="0"/><vertex index="0" x="0" y="0"/>\n'
+        '<vertex index="2" x="2" y="1"/><vertex index="3" x="0" y="1"/></vertices>\n'
+        '<cells size="2"><triangle index="0" v0="0" v1="1" v2="2"/>\n'
+        '<triangle index="1" v0="2" v1="3" v2="0"/></cells><domains>\n'
+        '<mesh_value_collection type="uint" dim="1" size="1">\n'
+        '<value cell_index="1" local_entity="1" value="4"/></mesh_value_collection>\n'
+        '<mesh_value_collection type="uint" dim="2" size="2">\n'
+        '<value cell_index="0" local_entity="0" value="7"/>\n'
+        '<value cell_index="1" local_entity="0" value="7"/></mesh_value_collection>\n'
+        "</domains></mesh></dolfin>\n",
+    ),
     "a.dat": (
         "tecplot", None, "plate",
         'TITLE = "a"\nVARIABLES = "p", "X [m]"\n"Y [m]"\nZONE T="plate", NODES=4, ELEMENTS=1\n'
@@ -158,6 +172,17 @@ def test_ansys_beams_springs_and_contact(write):
     with pytest.warns(UserWarning, match="springs"):
         mesh = qp.read_mesh(write("a.cdb", text + "et,cid,174\neblock,10,,,1\n(15i3)\n  1\n-1\n"))
     assert {kind: rows.tolist() for kind, rows in mesh.cells.items()} == {"line": [[0, 1]]}
+
+
+def test_groups_of_flac3d_and_dolfin(box, export, write):
+    path = export(box("wedge", "hexahedron"), "a.f3grid")
+    path.write_text(path.read_text() + 'ZGROUP "rock" SLOT "Default"\n 2 10\n')
+    assert qp.read_mesh(path).subdomains["rock"].tolist() == [1, 9]
+    rows = "".join(f'<entity index="{k}" value="{1 + k // 4}"/>' for k in range(8))
+    head = '<dolfin><mesh_function type="uint" dim="2" size="8">'
+    write("a_physical_region.xml", f"{head}{rows}</mesh_function></dolfin>")
+    found = qp.read_mesh(export(box("triangle"), "a.xml"))
+    assert found.subdomains["physical_region:2"].tolist() == [4, 5, 6, 7]
 
 
 def test_tecplot_zones_add_up_and_time_steps_do_not(write, free):

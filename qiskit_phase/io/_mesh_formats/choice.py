@@ -40,7 +40,7 @@ FORMATS = {
     "tecplot": ("tecplot.read", ".tec .tp"),
     "ucd": ("ucd.read", ".avs .ucd"),
     "ugrid": ("ugrid.read", ".ugrid"),
-    "dolfin": ("other.read_dolfin", ".xml"),
+    "dolfin": ("dolfin.read", ".xml"),
     "flac3d": ("other.read_flac3d", ".f3grid"),
     "wkt": ("other.read_wkt", ".wkt"),
     "h5m": ("other.read_h5m", ".h5m"),

@@ -13,7 +13,7 @@ from qiskit_phase.mesh.draft import Draft, Numbering
 
 _SHAPES = {
     1: r"Line(?!ar)|Beam|Truss|Cable",
-    2: r"Triangle|Quadrilateral|Surface|Face|Shell|Membrane",
+    2: r"Triangle|Quadrilateral|Surface|Face|(?<!Solid)Shell|Membrane",
     3: r"Tetrahedr|Hexahedr|Prism|Pyramid|Volume",
 }
 _ENTITIES = ("Elements", "Geometries", "Conditions")
@@ -80,6 +80,8 @@ def _dimension(name: str, size: int, flat: bool, condition: bool) -> int:
     possible = [dimension for dimension, count in KINDS if count == size]
     if len(possible) < 2:
         return possible[0] if possible else 3
+    if "2D" in name:  # Here a condition on a "face" is a line.
+        possible = [dimension for dimension in possible if dimension < 3 - condition] or [2]
     for dimension in possible:
         if re.search(_SHAPES[dimension], name):
             return dimension

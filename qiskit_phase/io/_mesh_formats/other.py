@@ -14,19 +14,6 @@ from qiskit_phase.mesh.draft import Draft
 from qiskit_phase.mesh.foreign import draft_from_meshio
 
 
-def read_dolfin(file: File) -> Draft:
-    """Read the XML format of legacy FEniCS."""
-    if b"<!ENTITY" in file.content:
-        raise Refusal("It defines XML entities, which are not expanded. Write their values out.")
-    if not re.search(rb"celltype=.(triangle|tetrahedron)", file.text):
-        raise Refusal("It is no DOLFIN mesh of triangles or tetrahedra. Export it as XDMF.")
-    for section, item in (b"vertices", b"vertex"), (b"cells", b"(?:triangle|tetrahedron)"):
-        size = re.search(rb"<%s\s+size=.(\d+)" % section, file.text)
-        indices = re.findall(rb"<%s\s[^>]*?\bindex=.(\d+)" % item, file.text)
-        require_count(int(size[1]) if size else 0, len(set(indices)), section.decode())
-    return read_with_meshio(file, "dolfin-xml", len(indices))
-
-
 def read_flac3d(file: File) -> Draft:
     """Read a FLAC3D grid, with its groups of zones and faces."""
     if b"\0" in file.data[:8]:  # The binary form has counts, which meshio follows.
