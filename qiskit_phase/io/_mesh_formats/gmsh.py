@@ -1,4 +1,4 @@
-"""Gmsh's MSH format, versions 2, 4.0 and 4.1, as text or binary."""
+"""Gmsh's MSH format, versions 1, 2, 4.0 and 4.1, as text or binary."""
 
 import re
 from collections.abc import Iterator
@@ -43,18 +43,21 @@ class _Block(NamedTuple):
 def read(file: File) -> Draft:
     """Read the nodes, the elements and the physical groups."""
     header = _HEADER.search(file.content) or _HEADER.search(file.text)
+    if header is None and file.text.lstrip().startswith(b"$NOD"):
+        return _version_1(file.text)
     if header is None:
         raise Refusal(
-            "It has no $MeshFormat header, so it is not a Gmsh mesh of version 2 or later, or it "
-            "is cut off. Export it from Gmsh as version 4.1 or 2.2."
+            "It has no $MeshFormat header, so it is not a Gmsh mesh, or it is cut off. Export it "
+            "from Gmsh as version 4.1 or 2.2."
         )
     version, size = header[1].decode("latin-1"), f"u{int(header[3])}"
+    version = re.sub(r"(\.\d)0+$", r"\1", version)  # Some programs print it as a float.
     if not re.fullmatch(r"2(\.\d)?|4(\.[01])?", version):
         raise Refusal(f"It is in Gmsh's format {version!r}. Export it as version 4.1 or 2.2.")
     byte_order = None
     if header[2] == b"1":
         if not header[4] or size not in ("u4", "u8"):
-            raise ValueError("Its binary header is damaged.")
+            raise ValueError("Its binary header lacks the byte order or the size of a number.")
         byte_order = "<" if header[4].endswith(b"\0") else ">"
     data = file.content if byte_order else file.text
     cursor = Cursor(data, byte_order, data.find(b"$MeshFormat"))
@@ -89,8 +92,7 @@ def read(file: File) -> Draft:
     draft, numbering = Draft(points, numbers), Numbering(numbers, "node")
     draft.tag_names = names
     for kind, rows, owner in blocks:
-        layout = _LAYOUTS.get(first_order(kind))
-        ids = draft.add_cells(kind, numbering.find(rows), [layout] if layout else [])
+        ids = draft.add_cells(kind, numbering.find(rows), _layouts(kind))
         if isinstance(owner, np.ndarray):
             draft.add_tags(ids[owner != 0], np.abs(owner[owner != 0]))
         elif isinstance(sections, _Version4):
@@ -100,12 +102,43 @@ def read(file: File) -> Draft:
     return draft
 
 
+def _version_1(text: bytes) -> Draft:
+    def section(name: bytes, what: str) -> Records:
+        start, stop = text.find(b"$" + name), text.find(b"$END" + name)
+        if not 0 <= start < stop:
+            raise ValueError(f"It is cut off: it has no whole section of {what}.")
+        cursor = Cursor(text, None, start + 4)
+        count, lines = cursor.count(), Records.from_lines(text[cursor.position : stop])
+        require_count(count, len(lines), what)
+        return lines
+
+    table, lines = section(b"NOD", "nodes").table(4, "A node"), section(b"ELM", "elements")
+    draft = Draft(table[:, 1:], whole(table[:, 0]))
+    numbering = Numbering(draft.node_numbers, "node")
+    _, codes, groups = whole(lines.first(3, "An element")).T
+    for code, rows in split_by(codes):
+        kind, width = _kind(code)
+        nodes = numbering.find(whole(lines[rows].skip(5).table(width, f"A {kind}")))
+        ids, tags = draft.add_cells(kind, nodes, _layouts(kind)), np.abs(groups[rows])
+        draft.add_tags(ids[tags != 0], tags[tags != 0])
+    return draft
+
+
+def _layouts(kind: str) -> list[str]:
+    return [_LAYOUTS[shape]] if (shape := first_order(kind)) in _LAYOUTS else []
+
+
 def _physical_names(cursor: Cursor, stop: int) -> dict[Entity, str]:
     count = cursor.count()
-    lines = re.findall(rb"(\d+)[ \t]+(-?\d+)[ \t]+([^\n]*)", cursor.data[cursor.position : stop])
+    text = cursor.data[cursor.position : stop]
+    lines = re.findall(rb'(?m)^[ \t]*(?:(?:-1|(\d+))[ \t]+)?(-?\d+)(?:[ \t]+|(?="))([^\n]*)', text)
     require_count(count, len(lines), "physical names")
     cursor.position = stop
-    names = {(int(dim), abs(int(tag))): name.strip().strip(b'"') for dim, tag, name in lines}
+    names = {
+        (dimension, abs(int(tag))): name.strip().strip(b'"')
+        for stated, tag, name in lines
+        for dimension in ([int(stated)] if stated else range(4))  # Version 2.0 states none.
+    }
     return {key: decode_name(name) for key, name in names.items() if name}
 
 
