@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_phase._support import atomic
 from qiskit_phase.cli._messages import OptionError
 from qiskit_phase.fem import heat_flux, stress
-from qiskit_phase.io.matrices import is_matrix_file
+from qiskit_phase.io.meshes import holds_mesh
 from qiskit_phase.io.vtu import write_vtu
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.model import in_space
@@ -18,7 +18,7 @@ Data = dict[str, np.ndarray]
 
 def check_field_output(args: argparse.Namespace) -> None:
     """Refuse to save a field if there is no mesh for it."""
-    if args.output is not None and is_matrix_file(args.file):
+    if args.output is not None and not holds_mesh(args.file, args.format):
         raise OptionError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
 
 

@@ -12,20 +12,29 @@ from scipy import sparse
 from qiskit_phase.cli._messages import OptionError, flag_of
 from qiskit_phase.cli._physics import KEYWORDS, add_physics_options, check_physics, mesh_problem
 from qiskit_phase.encoding.orderings import NAMES
-from qiskit_phase.io import read_array, read_matrix, read_mesh
-from qiskit_phase.io.matrices import is_matrix_file
+from qiskit_phase.io import matrices, meshes, read_array, read_matrix, read_mesh
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
 
-_MESH = (*KEYWORDS, "merge_within")
-_MATRIX = ("variable", "rhs", "rhs_variable", "coordinates", "coordinates_variable")
+_MESH = (*KEYWORDS, "merge_within", "name")
+_READING = ("variable", "index_base", "symmetry", "decimal")
+_MATRIX = (*_READING, "rhs", "rhs_variable", "coordinates", "coordinates_variable")
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add the file, and the options of its problem."""
     # Without this, argparse takes -1e6 and -1,0 for flags.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    parser.add_argument("file", help="a mesh or a matrix; the extension gives the format")
+    parser.add_argument(
+        "file", help="a mesh or a matrix; its extension or content gives the format"
+    )
+    parser.add_argument(
+        "--format",
+        choices=(*meshes.FORMATS, *matrices.FORMATS),
+        metavar="FORMAT",
+        help="in the place of that: %(choices)s",
+    )
+    parser.add_argument("--name", help="the mesh to read, if the file holds several")
 
     parser.add_argument(
         "--merge-within", type=float, metavar="DISTANCE", help="join points this close together"
@@ -34,6 +43,13 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("matrices")
     group.add_argument("--variable", metavar="NAME", help="the matrix in a .mat or .npz file")
+    group.add_argument("--index-base", type=int, choices=[0, 1], help="of a table of triplets")
+    group.add_argument(
+        "--symmetry",
+        choices=["general", "symmetric", "skew-symmetric", "hermitian"],
+        help="whether a table holds the whole matrix (general) or one triangle",
+    )
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',' in tables")
     for flag, about in (
         ("--rhs", "the load vector, or 'ones'"),
         ("--coordinates", "the place of each DoF"),
@@ -66,12 +82,14 @@ def load_input(args: argparse.Namespace) -> Problem:
 
 def read_input(args: argparse.Namespace) -> Mesh | sparse.csr_array:
     """Read the file, once the options are known to suit its kind."""
-    if is_matrix_file(args.file):
+    if not meshes.holds_mesh(args.file, args.format):
         _refuse(args, _MESH, f"is for meshes; {args.file!r} is a matrix")
-        return read_matrix(args.file, variable=args.variable)
+        return read_matrix(
+            args.file, format=args.format, **{key: getattr(args, key) for key in _READING}
+        )
     _refuse(args, _MATRIX, f"is for matrix files, and {args.file!r} is not one")
     check_physics(args)
-    return read_mesh(args.file, merge_within=args.merge_within)
+    return read_mesh(args.file, merge_within=args.merge_within, format=args.format, name=args.name)
 
 
 def has_problem_options(args: argparse.Namespace) -> bool:
@@ -99,12 +117,18 @@ def make_problem(args: argparse.Namespace, content: Mesh | sparse.csr_array) -> 
 
 
 def _matrix_problem(args: argparse.Namespace, matrix: Any, **options: Any) -> Problem:
-    for name in ("rhs", "coordinates"):
+    size = matrix.shape[0]
+    for name, shape in (("rhs", (size,)), ("coordinates", (size, -1))):
         path, variable = getattr(args, name), getattr(args, f"{name}_variable")
         if (name, path, variable) == ("rhs", "ones", None) and not os.path.exists(path):
-            options[name] = np.ones(matrix.shape[0])
+            options[name] = np.ones(size)
         elif path is not None or variable is not None:
-            options[name] = read_array(args.file if path is None else path, variable=variable)
+            options[name] = read_array(
+                args.file if path is None else path,
+                variable=variable,
+                shape=shape,
+                decimal=args.decimal,
+            )
     return Problem.from_matrix(matrix, **options)
 
 

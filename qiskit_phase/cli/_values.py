@@ -55,4 +55,5 @@ def table_path(text: str) -> str | None:
 
 def table(path: str, num_cells: int) -> np.ndarray:
     """Read a value, or a row of them, for each cell."""
-    return read_array(path)
+    values = read_array(path, shape=(num_cells, -1)).reshape(num_cells, -1)
+    return values[:, 0] if values.shape[1] == 1 else values

@@ -18,6 +18,7 @@ from qiskit_phase.fem._loads import Loads
 from qiskit_phase.fem._materials import Continuum, material
 from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.mesh.cells import spanned_axes
+from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.contributions import Contributions
 from qiskit_phase.problem.elements import local_matrices
@@ -95,6 +96,7 @@ def elasticity(
     <Problem with 40 free DoFs on 6 qubits>
     """
     given = as_mesh(mesh)
+    warn_of_repeated_points(given)
     mesh = as_mesh(given, order)
     count = mesh.dimension
     if plane not in ("strain", "stress"):

@@ -17,6 +17,7 @@ from qiskit_phase.fem._loads import Loads
 from qiskit_phase.fem._materials import Continuum, conductivity_field
 from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.contributions import Contributions
 from qiskit_phase.problem.elements import Elements, local_matrices
@@ -91,6 +92,7 @@ def poisson(
     array([100.,  60.,  20.])
     """
     given = as_mesh(mesh)
+    warn_of_repeated_points(given)
     mesh = as_mesh(given, order)
     constraints = _boundary.constraints(given, mesh, dirichlet, None)
     coefficient = conductivity_field(mesh, conductivity, given)

@@ -18,6 +18,7 @@ from qiskit_phase.fem._sections import along_members, make_members, member_point
 from qiskit_phase.fem._vectors import choose_dimension, completed, read_supports
 from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.mesh import Mesh
+from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.model import displacement_names, in_space
 from qiskit_phase.problem.system import EncodingOptions, Padding, require_room
@@ -183,6 +184,7 @@ def frame(
 
 def _lines(mesh: MeshLike, name: str) -> Mesh:
     mesh = as_mesh(mesh)
+    warn_of_repeated_points(mesh)
     if mesh.dimension != 1:
         raise ValueError(
             f"{name} needs a mesh of line cells, and {mesh._title} has "

@@ -43,11 +43,6 @@ def holds_matrix(path: str | os.PathLike[str]) -> bool:
     return detection.detect(path) is not None
 
 
-def is_matrix_file(path: str | os.PathLike[str]) -> bool:
-    """Return what :func:`holds_matrix` does."""
-    return holds_matrix(path)
-
-
 def read_matrix(
     path: str | os.PathLike[str],
     *,

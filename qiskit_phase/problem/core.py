@@ -1,6 +1,7 @@
 """``Problem``: a finite-element system, and where its DoFs sit among the basis states."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from qiskit_phase.encoding import Encoding
 from qiskit_phase.encoding.orderings import Ordering, choose_encoding
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.foreign import components_at_points, from_skfem, skfem_cell_type
+from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import system
 from qiskit_phase.problem._forms import assemble_forms, dof_locations, read_pairs
 from qiskit_phase.problem._variants import Lifting, condense, is_whole, new_load
@@ -125,6 +127,8 @@ class Problem:
         <Problem with 49 free DoFs on 6 qubits>
         """
         pairs, basis = read_pairs(form, basis)
+        with suppress(ValueError):  # scikit-fem takes meshes that a Mesh refuses.
+            warn_of_repeated_points(from_skfem(basis.mesh))
         constraints = read_constraints(dirichlet, dirichlet_values, basis.N)
         contributions, load = assemble_forms(pairs, load, basis, parameters or {})
         return build_problem(

@@ -130,7 +130,10 @@ def _null_vector(problem: Problem) -> np.ndarray | None:
         kinds = np.array([name[0] == "r" for name in names])[problem.free_dofs % len(names)]
         groups = 2 * (problem.free_dofs // len(names)) + kinds
         sizes = np.bincount(groups, sizes)[groups]
-    sizes = np.where(sizes > 0, sizes, np.abs(problem.matrix.data).max(initial=0) or 1.0)
+    # A row with a zero diagonal, such as a constraint's, takes its scale from its other entries.
+    couplings = (abs(problem.matrix) @ np.where(sizes > 0, sizes, np.inf) ** -0.5) ** 2
+    sizes = np.where(sizes > 0, sizes, couplings)
+    sizes[sizes == 0] = np.abs(problem.matrix.data).max(initial=0) or 1.0
     scaling = sparse.diags_array(sizes**-0.5)
     matrix = scaling @ problem.matrix @ scaling
     largest = np.abs(matrix.data).max(initial=1)

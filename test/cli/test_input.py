@@ -36,7 +36,7 @@ def load(tmp_path, monkeypatch):
     sparse.save_npz("K.npz", sparse.csr_array(np.diag([1.0, 2.0, 4.0])))
     np.savez("all.npz", K=np.eye(2), M=2 * np.eye(2), f=[3, 4], wide=np.ones((2, 3)))
     np.savetxt("f.txt", [1, 1, 1])
-    np.savetxt("xy.csv", [[0, 0], [1, 0], [2, 5]], delimiter=",")
+    np.savetxt("xy.csv", [[0, 0], [3, 0], [2, 5]], delimiter=",")
 
     def run(line):
         parser = argparse.ArgumentParser()
@@ -102,10 +102,24 @@ def test_variables_of_one_file(load):
         ("a.inp --source 1,5", "--source takes a number"),
         ("a.inp --source 1 --source soft=2", "one value, or NAME=VALUE"),
         ("a.inp --flux 1", "--flux needs the name of a boundary"),
-        ("K.npz --rhs xy.csv", "'K.npz'.*vector of length 3"),
+        ("K.npz --rhs xy.csv", "'xy.csv'.*3 are needed"),
         ("all.npz --variable wide", "'all.npz'.*must be square"),
     ],
 )
 def test_mistakes_are_named(load, line, message):
     with pytest.raises(ValueError, match=message):
         load(line)
+
+
+def test_a_table_of_triplets_takes_its_options(load, tmp_path):
+    (tmp_path / "K.txt").write_text("1;1;2,5\n2;1;-1,5\n2;2;4,0\n")
+    (tmp_path / "f.csv").write_text("0\n7\n8\n9\n")  # pandas writes the header 0.
+    options = "--format triplets --index-base 0 --symmetry symmetric --decimal ,"
+    problem = load(f"K.txt {options} --rhs f.csv")
+    assert problem.matrix.toarray().tolist() == [[0, 0, 0], [0, 2.5, -1.5], [0, -1.5, 4]]
+    assert problem.rhs.tolist() == [7, 8, 9]
+
+
+def test_a_format_overrides_the_extension(load, tmp_path):
+    (tmp_path / "strip.vtu").write_text(STRIP)
+    assert load("strip.vtu --format abaqus --dirichlet end").mesh.num_cells == 2

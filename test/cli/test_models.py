@@ -1,6 +1,5 @@
 """Every physics and every kind of place, from the command alone, against known answers."""
 
-import csv
 import json
 
 import meshio
@@ -9,6 +8,7 @@ import pytest
 
 import qiskit_phase as qp
 from qiskit_phase.cli import main
+from qiskit_phase.mesh.cells import outer_facets
 
 STEEL = "--young 200 --poisson-ratio 0.25"
 
@@ -127,11 +127,16 @@ def test_mistakes_are_named(capsys, line, message, status):
     assert message in capsys.readouterr().err
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_closed_public_mesh_is_solved_with_a_plane(shared_data, capsys):
-    with (shared_data / "files" / "EXPECTED.tsv").open() as table:
-        names = [row["file"] for row in csv.DictReader(table, delimiter="\t")]
-    name = next(name for name in names if name.endswith(".stl"))
-    path = str(shared_data / "files" / name)
-    assert main(["solve", path, "--dirichlet", "plane:x=min", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["error"] < 1e-2
+def test_a_closed_surface_is_solved_with_a_plane(box, export):
+    cube = box("tetra")
+    export(qp.Mesh(cube.points, outer_facets(cube.cells)), "shell.vtu")
+    points, data = solved(
+        "shell.vtu --source 0 --dirichlet plane:x=min=-1 --dirichlet plane:x=max=1"
+    )
+    np.testing.assert_allclose(data["solution"], 2 * points[:, 0] - 1, atol=1e-5)
+
+
+def test_second_order_wedges_are_saved(box, monkeypatch):
+    monkeypatch.setattr("qiskit_phase.cli._input.read_mesh", lambda *_, **__: box("wedge15"))
+    assert main(["solve", "square.vtu", "--dirichlet", "left", "-o", "u.vtu"]) == 0
+    assert qp.poisson("u.vtu", dirichlet=None).rhs.sum() == pytest.approx(1)

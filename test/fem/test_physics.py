@@ -221,3 +221,19 @@ def test_degenerate_elements_are_refused(free, points, cells, fault):
 def test_bad_options_are_refused(box, options, message):
     with pytest.raises(ValueError, match=message):
         qp.poisson(box("quad"), **options)
+
+
+def test_every_problem_on_repeated_points_warns(box):
+    mesh = box("triangle", size=3)
+    points = mesh.points[mesh.cells["triangle"]].reshape(-1, 2)
+    loose = qp.Mesh(points, {"triangle": np.arange(len(points)).reshape(-1, 3)})
+    basis = skfem.Basis(loose.to_skfem(), skfem.ElementTriP1())
+    for make in (
+        lambda: qp.poisson(loose, dirichlet=None),
+        lambda: qp.elasticity(loose, young=1, poisson_ratio=0.3, dirichlet=None, order=2),
+        lambda: qp.Problem.from_form(laplace, basis),
+    ):
+        with pytest.warns(UserWarning, match="merge_within"):
+            make()
+    with pytest.warns(UserWarning, match="merge_within"), pytest.raises(ValueError, match="fixed"):
+        qp.poisson(loose)

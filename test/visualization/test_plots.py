@@ -136,7 +136,7 @@ def test_a_deformed_shape_has_its_scale_lines_and_stress(box, ax):
     np.testing.assert_allclose(vertices(at_rest).max(axis=0), [1, 1])
     np.testing.assert_allclose(moved.get_array().compressed(), 0.03)
     assert moved.get_array().mask.any()
-    assert np.array_equal(moved.get_linewidths() > 0, moved.get_array().mask)
+    assert np.array_equal(np.greater(moved.get_linewidths(), 0), moved.get_array().mask)
     assert (moved.colorbar.ax.get_ylabel(), "50" in ax.get_title()) == ("von Mises stress", True)
 
 

@@ -30,6 +30,11 @@ _OLD_LAGRANGE_HEXAHEDRON = (
 )
 
 
+def code_of(kind: str) -> int:
+    """Return VTK's code for a cell type."""
+    return next(code for code, names in _KINDS.items() if names == kind)
+
+
 def add_cells(
     draft: Draft, codes: np.ndarray | int, records: Records
 ) -> tuple[np.ndarray, np.ndarray]:
