@@ -158,6 +158,17 @@ def test_nothing_is_skipped(write, name, old, new, message):
         qp.read_mesh(write(name, text_of(name).replace(old, new)))
 
 
+def test_unv_edges_as_cubit_writes_them(write, nodes_of):
+    text = text_of("a.unv").replace("1 11 1 1 7 2\n0 1 1", "1 171 1 1 7 2")
+    assert nodes_of(qp.read_mesh(write("a.unv", text)), "left") == [10, 40]
+
+
+@pytest.mark.parametrize("name", ["a.k", "a.unv", "fluent.msh"])
+def test_names_in_a_windows_code_page(write, name):
+    text = text_of(name).replace("left", "côté").encode("cp1252")
+    assert "côté" in qp.read_mesh(write(name, text)).boundaries
+
+
 def test_an_included_deck_does_not_end_the_model(write, free):
     nodes, cells = text_of("a.k").split("*ELEMENT")
     write("nodes.k", nodes + "*END\n")
@@ -285,8 +296,15 @@ def test_cgns_zones_sections_and_conditions(write, free, nodes_of):
 
     cells = ("ElementConnectivity", "DataArray_t", [5, 1, 2, 3, 3, 4, 1, 5, 1, 3, 4])
     mixed = ("cells", "Elements_t", [20, 0], ("ElementRange", "IndexRange_t", [1, 3]), cells)
+    bottom = [
+        ("ElementRange", "IndexRange_t", [4, 4]),
+        ("ElementConnectivity", "DataArray_t", [0, 0]),
+        ("ParentElements", "DataArray_t", [1, 0]),
+        ("ParentElementsPosition", "DataArray_t", [1, 0]),
+    ]
+    sections = mixed, ("bottom", "Elements_t", [3, 0], *bottom)
     side, patch = ("ElementList", "IndexArray_t", [2]), ("PointRange", "IndexRange_t", [3, 1, 3, 2])
-    first = zone("a", "Unstructured", [4, 2, 0], [0, 2, 2, 0], [0, 0, 1, 1], side, mixed)
+    first = zone("a", "Unstructured", [4, 2, 0], [0, 2, 2, 0], [0, 0, 1, 1], side, *sections)
     second = zone("b", "Structured", [3, 2, 2, 1, 0, 0], [3, 4, 6] * 2, [0] * 3 + [1] * 3, patch)
     bases = [("both", "CGNSBase_t", [2, 2], first, second), ("one", "CGNSBase_t", [2, 2], first)]
     path = write("a.cgns", adf(bases))
@@ -295,6 +313,7 @@ def test_cgns_zones_sections_and_conditions(write, free, nodes_of):
     mesh = qp.read_mesh(path, name="both")
     assert free(mesh).rhs.sum() == pytest.approx(5)
     assert (nodes_of(mesh, "a side"), nodes_of(mesh, "b side")) == ([1, 4], [7, 10])
+    assert nodes_of(mesh, "bottom") == [1, 2]
     assert {name: len(ids) for name, ids in mesh.subdomains.items()} == {"cells": 2, "a": 2, "b": 2}
 
 

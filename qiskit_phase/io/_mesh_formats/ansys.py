@@ -80,13 +80,15 @@ def _check_commands(file: File, text: bytes) -> None:
 def _blocks(text: bytes, command: bytes) -> list[tuple[list[bytes], int, list[bytes]]]:
     """Return each block's arguments, the width of its whole numbers, and its lines."""
     blocks = []
-    end = re.compile(rb"(?im)^[ \t]*(-1[ \t]*$|N *,[^\n]*LOC)")
+    end = re.compile(rb"(?im)^[ \t]*(-1[ \t]*$|N *,[^\n]*LOC)|\Z")
     start = re.compile(rb"(?im)^[ \t]*(%s[^\n!]*)[^\n]*\n\s*\(\d*i(\d+)[^\n]*\n" % command)
     position = 0
     while match := start.search(text, position):
-        if (stop := end.search(text, match.end())) is None:
-            raise ValueError(f"It is cut off within an {command.decode()}.")
         header = [word.strip() for word in match[1].upper().split(b",")]
+        stop = end.search(text, match.end())
+        assert stop is not None
+        if not stop[0] and not (header[4:5] and header[4].isdigit() and text.endswith(b"\n")):
+            raise ValueError(f"It is cut off within an {command.decode()}.")
         blocks.append((header, int(match[2]), text[match.end() : stop.start()].splitlines()))
         position = stop.end()
     return blocks

@@ -21,6 +21,11 @@ _KINDS = {
     **{16: "wedge18", 17: "hexahedron", 18: "hexahedron20", 19: "hexahedron27"},
 }
 _MIXED = 20
+_SIDES = {
+    **{"triangle": "01 12 20", "quad": "01 12 23 30", "tetra": "021 013 123 203"},
+    **{"pyramid": "0321 014 124 234 304", "wedge": "0143 1254 2035 021 345"},
+    "hexahedron": "0321 0154 1265 2376 0473 4567",
+}
 
 
 def read(file: File, name: str | None = None) -> Draft:
@@ -119,7 +124,7 @@ def _kind(code: int) -> str:
 
 def _add_sections(draft: Draft, zone: Node, indices: np.ndarray) -> np.ndarray:
     nodes = Numbering(np.arange(1, len(indices) + 1), "point")
-    numbers, ids, dimensions = [], [], []
+    numbers, ids, dimensions, by_parents = [], [], [], {}
     for name, section in zone.all("Elements_t").items():
         first, last = section.children["ElementRange"].data.tolist()
         if last < first:
@@ -127,6 +132,9 @@ def _add_sections(draft: Draft, zone: Node, indices: np.ndarray) -> np.ndarray:
         if (code := int(section.data[0])) != _MIXED:
             size = len(CELL_TYPES[_kind(code)].nodes)
         values = whole(section.children["ElementConnectivity"].data)
+        if not values.any() and "ParentElementsPosition" in section.children:
+            by_parents[name] = section  # These sides are given only as sides of cells.
+            continue
         if code == _MIXED:
             rows = chained_records(
                 values,
@@ -153,7 +161,20 @@ def _add_sections(draft: Draft, zone: Node, indices: np.ndarray) -> np.ndarray:
     top = cells[dimension == dimension.max()]
     if int(zone.data[1]) != len(cells):  # Some programs count the sides too.
         require_count(int(zone.data[1]), len(top), "cells in a zone")
-    elements = Numbering(np.concatenate(numbers), "element")
+    parents = Numbering(np.concatenate(numbers), "element")
+    for name, section in by_parents.items():
+        first, last = section.children["ElementRange"].data.tolist()
+        owners, sides = (
+            whole(section.children[key].data).reshape(2, last - first + 1)[0]
+            for key in ("ParentElements", "ParentElementsPosition")
+        )
+        owners = cells[parents.find(owners)]
+        order = np.argsort(owners, kind="stable")  # Sides are added in the order of their cells.
+        for side, members in split_by(sides[order]):
+            ids.append(draft.add_sides(owners[order[members]], side, _SIDES))
+            numbers.append(first + order[members])
+            draft.add_group(name, ids[-1])
+    cells, elements = np.concatenate(ids), Numbering(np.concatenate(numbers), "element")
     for names, condition, key, place in _conditions(zone):
         on_points = key.startswith("Point") and condition.text("GridLocation") in ("", "Vertex")
         known = nodes if on_points else elements

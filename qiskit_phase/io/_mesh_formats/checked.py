@@ -34,6 +34,8 @@ def read_fluent(file: File) -> Draft:
         header = rb"\((?:[23]0)?%d\s*\(" % section + rb"\s*([0-9a-fA-F]+)\s" * 3
         zones = re.findall(header, content)
         sizes = [(int(zone, 16), int(last, 16) - int(first, 16) + 1) for zone, first, last in zones]
+        if zones and not int(zones[0][2], 16):  # From 0 to 0 means none.
+            return 0
         declared = [size for zone, size in sizes if not zone]
         return declared[0] if declared else sum(size for _, size in sizes)
 
@@ -60,7 +62,8 @@ def read_unv(file: File) -> Draft:
         if number in (781, 2411):
             nodes.append(parse_numbers(body)[::7])
         elif number == 2412:
-            cells += _count_unv_cells(whole(parse_numbers(body)))
+            count, body = _unv_cells(body)
+            cells += count
         if number not in _UNV_RESULTS:
             body = re.sub(rb"(?m)^[ \t]*\n", b"", body) if number in (781, 2411, 2412) else body
             kept.append(b"    -1\n%6d\n%s    -1\n" % (number, body))
@@ -73,11 +76,24 @@ def read_unv(file: File) -> Draft:
     return result.draft("" if result.groups else "unv:pid", numbers)
 
 
-def _count_unv_cells(values: np.ndarray) -> int:
+def _unv_cells(body: bytes) -> tuple[int, bytes]:
+    """Count the elements. Axisymmetric shells, which the library skips, become rods."""
+    values = whole(parse_numbers(body))
+
     def length(at: int) -> int:
         return 6 + 3 * (int(values[at + 1]) in _UNV_BEAMS) + int(values[at + 5])
 
-    return len(chained_records(values, None, length))
+    records = chained_records(values, None, length)
+    if (values[records.starts + 1] == 171).any():
+        lines = []
+        for start, size in zip(records.starts, records.counts, strict=True):
+            row = values[start : start + size].tolist()
+            if row[1] == 171:
+                row = [row[0], 11, *row[2:6], 0, 0, 0, *row[6:]]
+            head = 9 if row[1] in _UNV_BEAMS else 6
+            lines += [row[:6], row[6:head], *(row[k : k + 8] for k in range(head, len(row), 8))]
+        body = b"".join(b"%10d" * len(line) % tuple(line) + b"\n" for line in lines if line)
+    return len(records), body
 
 
 def read_comsol(file: File) -> Draft:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from qiskit_phase._support.checks import Refusal, whole
-from qiskit_phase.io._files.file import File
+from qiskit_phase.io._files.file import File, decode_name
 from qiskit_phase.io._files.isolated import read_arrays
 from qiskit_phase.io._files.text import require_count
 from qiskit_phase.mesh.cells import CELL_TYPES
@@ -69,7 +69,7 @@ def read(file: File, module: str, content: bytes, harmless: Mapping[str, str] = 
     """
     with tempfile.TemporaryDirectory() as folder:  # Here it finds no other file to open.
         path = Path(folder, "mesh")
-        path.write_bytes(content)
+        path.write_bytes(content if b"\0" in content else decode_name(content).encode())
         try:
             arrays = read_arrays(File(path), "meshioplusplus", module)
         except ValueError as error:

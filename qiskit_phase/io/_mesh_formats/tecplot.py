@@ -16,7 +16,9 @@ _KINDS = {"LINESEG": "line", "TRIANGLE": "triangle", "QUADRILATERAL": "quad"}
 _KINDS |= {"TETRAHEDRON": "tetra", "BRICK": "hexahedron"}
 _STRING = rb'"(?:\\.|[^"\\])*"' + rb"|'[^'\n]*'"
 _OPTION = re.compile(
-    rb"(?i)[\s,]*(AUXDATA\s+)?([A-Z][\w.]*)\s*=\s*(" + _STRING + rb"|\([^)]*\)|[^\s,]+)"
+    rb"(?i)[\s,]*(AUXDATA\s+)?([A-Z][\w.]*)\s*=\s*("
+    + _STRING
+    + rb"|\([^)]*\)|\d+(?=[IJK]\s*=)|[^\s,]+)"
 )
 _RECORD = re.compile(
     rb"(?im)^[ \t]*(TEXT|GEOMETRY|CUSTOMLABELS|\w*AUXDATA|TITLE|FILETYPE|VARIABLES)\b"
