@@ -84,8 +84,8 @@ def warn_of_repeated_points(mesh: Mesh) -> None:
     distance = 10.0 ** math.ceil(math.log10(2 * gaps.max())) if gaps.any() else 0
     warn(
         f"The cells of {mesh._title} repeat their points, so they form {count:,} loose pieces "
-        "that are solved as separate bodies. If they are one body, join them with "
-        f"read_mesh(path, merge_within={distance:g}), or the option --merge-within {distance:g}."
+        "that are solved as separate bodies. If they are one body, read the file with "
+        f"merge_within={distance:g}."
     )
 
 

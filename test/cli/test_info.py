@@ -74,7 +74,7 @@ def test_a_matrix(tmp_path, capsys):
 
 
 def test_an_error_is_one_line(cracked, capsys):
-    assert main(["info", cracked, "--dirichlet", "top"]) == 2
+    assert main(["info", cracked, "--merge-within", "0", "--dirichlet", "top"]) == 2
     output, error = capsys.readouterr()
     assert (output, error.count("\n")) == ("", 1)
     assert "No boundary named 'top'" in error

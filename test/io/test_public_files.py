@@ -66,7 +66,9 @@ def test_every_file_gives_what_is_expected(path, row):
         value = value or float(row.get("value") or row["measure"])
         assert found == pytest.approx(value, rel=2e-3 if "3 digits" in str(row) else 1e-5)
         if "reader" in row and row["expect"] in ("right", "warned"):
-            assert bool(caught) == (row["expect"] == "warned")
+            # Tecplot's two zones each have their own copy of the side that they share.
+            is_loose = path.name == "tecplot_two_zones.dat"
+            assert bool(caught) == (row["expect"] == "warned" or is_loose)
 
 
 @pytest.mark.parametrize(
