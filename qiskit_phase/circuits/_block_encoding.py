@@ -1,6 +1,7 @@
 """What every block encoding offers: its circuit, its controlled form, its walk and its cost."""
 
-from dataclasses import dataclass
+import numbers
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from math import pi
 
@@ -8,6 +9,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
 from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits.costs import SYNTHESIS_ERROR, Cost
 from qiskit_phase.circuits.gate_steps import Steps, unrolled
 
 REMEDY = "resources() gives its cost without building it."
@@ -20,29 +22,44 @@ class Resources:
     Attributes:
         num_qubits: The system's qubits and the ancillas.
         num_cx: CX gates.
-        num_rotations: RY and RZ gates. The only other gates are a few Hadamards.
+        num_rotations: RY and RZ gates. The only other gates are H and X.
         alpha: The factor between the matrix and the block.
+        num_toffoli: Toffoli gates, if work qubits are uncomputed by measurement. The built circuit
+            has no measurement, and its Toffoli gates are among the CX gates and rotations above.
+        num_t: All T gates on an error-corrected machine: 4 per Toffoli gate, and those that
+            approximate the other rotations.
+        num_work_qubits: The ancillas that start and end as zeros, whatever the state.
+        synthesis_error: The error of all the approximated rotations together, in the norm of U.
     """
 
     num_qubits: int
     num_cx: int
     num_rotations: int
     alpha: float
+    _: KW_ONLY
+    num_toffoli: int = 0
+    num_t: int = 0
+    num_work_qubits: int = 0
+    synthesis_error: float = SYNTHESIS_ERROR
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BlockEncoding:
     """A unitary U with ``alpha * U[:2**n, :2**n]`` equal to a matrix, global phase included.
 
-    The register ``"system"`` holds the n low qubits, and the register ``"index"`` the ancillas.
-    Circuits hold only H, RY, RZ and CX gates. They are built when they are asked for, and refused
-    with a ``ValueError`` above 1,000,000 rotations.
+    The register ``"system"`` holds the n low qubits. The ancillas follow: the register ``"index"``,
+    and in some encodings the register ``"work"``, which must start as zeros and always ends so.
+    Circuits hold only H, RY, RZ and CX gates, and X gates in a stencil or a look-up. They are built
+    when they are asked for, and refused with a ``ValueError`` above 1,000,000 rotations.
 
     Attributes:
         alpha: The factor between the matrix and the block.
         num_system_qubits: n.
-        num_ancillas: The size of the index register.
+        num_ancillas: The size of the index and work registers together.
         is_hermitian: Whether the matrix is, so that there is a :meth:`walk`.
+        num_work_qubits: The size of the work register.
+        error_bound: A bound on the spectral norm of ``alpha * block - matrix``, round-off aside.
+            It is 0 for every encoding but the look-up.
     """
 
     alpha: float
@@ -50,6 +67,9 @@ class BlockEncoding:
     num_ancillas: int
     is_hermitian: bool
     _steps: Steps
+    _: KW_ONLY
+    num_work_qubits: int = 0
+    error_bound: float = 0.0
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
@@ -65,7 +85,7 @@ class BlockEncoding:
         return self._build(self._steps, "c_block_encoding", controlled=True)
 
     def walk(self, *, controlled: bool = False) -> QuantumCircuit:
-        """Return the qubitization walk ``(2 P - I) U``, where P projects the ancillas on zeros.
+        """Return the qubitization walk ``(2 P - I) U``, where P projects the index on zeros.
 
         An eigenvalue lambda of the matrix gives the walk the eigenvalues
         ``exp(+-i arccos(lambda / alpha))``. The block of its k-th power is the Chebyshev
@@ -83,27 +103,50 @@ class BlockEncoding:
                 "[[0, K], [K^H, 0]] instead."
             )
         circuit = self._build(self._steps, "c_walk" if controlled else "walk", controlled)
-        if self.num_ancillas:
-            _reflect(circuit, self.num_system_qubits, self.num_ancillas)
+        if size := self.num_ancillas - self.num_work_qubits:
+            reflection = QuantumCircuit(1 + size + bool(controlled))
+            _reflect(reflection, 1, size)
+            index = range(self.num_system_qubits, self.num_system_qubits + size)
+            control = [circuit.num_qubits - 1] if controlled else []
+            circuit.compose(reflection, [0, *index, *control], inplace=True)
         return circuit
 
-    def resources(self) -> Resources:
+    def resources(self, *, synthesis_error: float = SYNTHESIS_ERROR) -> Resources:
         """Return the cost of :attr:`circuit` without building it.
 
         The counts are exact for a circuit within the limit. Past it they assume that no angle
         vanishes, which is close for an unstructured mesh and high for a regular grid.
-        """
-        num_qubits = self.num_system_qubits + self.num_ancillas
-        return Resources(num_qubits, *self._count(), self.alpha)
 
-    def _count(self) -> tuple[int, int]:
-        return gate_steps.count(self._steps)
+        Args:
+            synthesis_error: For ``num_t``: the error that all rotations together may add to U,
+                once each is approximated by T gates.
+
+        Raises:
+            ValueError: ``synthesis_error`` is not between 0 and 1.
+        """
+        if not (isinstance(synthesis_error, numbers.Real) and 0 < synthesis_error < 1):
+            raise ValueError(f"synthesis_error must be between 0 and 1, got {synthesis_error!r}.")
+        cost = self._cost()
+        return Resources(
+            self.num_system_qubits + self.num_ancillas,
+            cost.cx,
+            cost.rotations,
+            self.alpha,
+            num_toffoli=cost.toffoli,
+            num_t=cost.num_t(synthesis_error),
+            num_work_qubits=self.num_work_qubits,
+            synthesis_error=float(synthesis_error),
+        )
+
+    def _cost(self) -> Cost:
+        return gate_steps.cost(self._steps)
 
     def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
         gate_steps.require_buildable(steps, "The block encoding", REMEDY)
         sizes = {
             "system": self.num_system_qubits,
-            "index": self.num_ancillas,
+            "index": self.num_ancillas - self.num_work_qubits,
+            "work": self.num_work_qubits,
             "control": int(controlled),
         }
         registers = [QuantumRegister(size, label) for label, size in sizes.items() if size]

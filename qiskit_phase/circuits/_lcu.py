@@ -22,6 +22,7 @@ from qiskit_phase.circuits._paulis import (
     to_bits,
     to_masks,
 )
+from qiskit_phase.circuits.costs import Cost
 from qiskit_phase.circuits.gate_steps import Conjugation, Multiplexor, Step, Steps, controlled_z
 from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.walsh import Table
@@ -57,8 +58,9 @@ class LCUBlockEncoding(BlockEncoding):
         """SELECT, which applies the indexed string, times the phase of its coefficient."""
         return self._build(self._select, "select")
 
-    def _count(self) -> tuple[int, int]:
-        return super()._count() if self._estimate is None else (self._estimate, self._estimate)
+    def _cost(self) -> Cost:
+        gates = self._estimate
+        return super()._cost() if gates is None else Cost(gates, gates, synthesized=gates)
 
     def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
         gate_steps.require_size(self._estimate or 0, "The block encoding", REMEDY)

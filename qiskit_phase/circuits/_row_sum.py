@@ -9,7 +9,7 @@ from qiskit_phase.circuits.slots import SlotEncoding
 from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix
 
 
-def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
+def block_encoding(problem: ProblemOrMatrix, *, method: str = "row_sum") -> BlockEncoding:
     """Return a block encoding whose alpha is the largest absolute row or column sum.
 
     For a stiffness matrix that is about 1.3 times the norm, whatever the size, so this is the
@@ -24,6 +24,7 @@ def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
     Args:
         problem: A :class:`~qiskit_phase.Problem`, or a square matrix: real or complex, Hermitian
             or not. A bare matrix keeps its order, and is padded with zeros to a power of two.
+        method: ``"row_sum"``.
 
     Raises:
         ValueError: The matrix is zero, empty, not square or not finite.
@@ -39,6 +40,8 @@ def block_encoding(problem: ProblemOrMatrix) -> BlockEncoding:
             "block_encoding takes a problem or a matrix, got a SparsePauliOp. Pass it to "
             "lcu_block_encoding, or pass its to_matrix(sparse=True)."
         )
+    if method != "row_sum":
+        raise ValueError(f"method must be 'row_sum', got {method!r}.")
     matrix = embedded_matrix(problem)
     with np.errstate(over="ignore"):
         alpha = checked_alpha(max(abs(matrix).sum(axis=axis).max() for axis in (0, 1)))

@@ -1,5 +1,6 @@
 """A circuit as a short list of steps, which can be counted, controlled and inverted unbuilt."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -8,6 +9,8 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 
 from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.circuits.bit_gates import And, BitGate, Flip, Not, Toffoli, append_bit_gate
+from qiskit_phase.circuits.costs import Cost
 from qiskit_phase.circuits.walsh import MAX_TABLE_BITS, Table, gray_order
 
 MAX_ROTATIONS = 1_000_000
@@ -38,13 +41,6 @@ class Hadamard(NamedTuple):
     qubit: int
 
 
-class Flip(NamedTuple):
-    """A CX gate."""
-
-    control: int
-    target: int
-
-
 @dataclass(frozen=True, eq=False)
 class Conjugation:
     """``outer``, then ``inner``, then ``outer`` undone. Only ``inner`` needs a control.
@@ -58,7 +54,7 @@ class Conjugation:
     undone: "Steps | None" = None
 
 
-Step = Multiplexor | Diagonal | Hadamard | Flip | Conjugation
+Step = Multiplexor | Diagonal | Hadamard | BitGate | Conjugation
 Steps = Sequence[Step]
 
 
@@ -83,7 +79,10 @@ def controlled_z(first: int, second: int) -> Step:
 
 
 def controlled(steps: Steps, control: int) -> list[Step]:
-    """Return steps that act if ``control`` is 1, and are exactly the identity otherwise."""
+    """Return steps that act if ``control`` is 1, and are exactly the identity otherwise.
+
+    An :class:`And` gets no control, so it must be undone with the controls that it had.
+    """
     return [_controlled(step, control) for step in steps]
 
 
@@ -91,7 +90,13 @@ def _controlled(step: Step, control: int) -> Step:
     if isinstance(step, Multiplexor | Diagonal):
         return replace(step, table=step.table.switched(control))
     if isinstance(step, Flip):
-        table = Table((control, *step), np.arange(8), np.eye(8)[7])
+        return Toffoli(control, *step)
+    if isinstance(step, Not):
+        return Flip(control, step.qubit)
+    if isinstance(step, And):
+        return step
+    if isinstance(step, Toffoli):
+        table = Table((control, *step), np.arange(16), np.eye(16)[15])
         return Conjugation([Hadamard(step.target)], [Diagonal(table)])
     assert isinstance(step, Conjugation)
     undone: list[Step] | None = None
@@ -106,10 +111,13 @@ def _controlled(step: Step, control: int) -> Step:
 
 def inverse(steps: Steps) -> list[Step]:
     """Return the steps that undo these."""
-    return [
-        replace(step, sign=-step.sign) if isinstance(step, Multiplexor | Diagonal) else step
-        for step in reversed(_flat(steps))
-    ]
+    return [_inverse(step) for step in reversed(_flat(steps))]
+
+
+def _inverse(step: Step) -> Step:
+    if isinstance(step, Multiplexor | Diagonal):
+        return replace(step, sign=-step.sign)
+    return step._replace(undo=not step.undo) if isinstance(step, And) else step
 
 
 def _flat(steps: Steps) -> list[Step]:
@@ -128,7 +136,19 @@ def _tables(steps: Steps) -> list[Table]:
 
 def most_rotations(steps: Steps) -> int:
     """Return the number of rotations if no angle vanishes. This takes no time."""
-    return sum(len(table.points) for table in _tables(steps))
+    return sum(len(table.points) for table in _tables(steps)) + _fixed_cost(steps).rotations
+
+
+def _fixed_cost(steps: Steps) -> Cost:
+    """Return the cost of the steps that have no table."""
+    flat = _flat(steps)
+    kinds = Counter(map(type, flat))
+    computed = sum(isinstance(step, And) and not step.undo for step in flat)
+    return Cost(
+        cx=kinds[Flip] + 3 * kinds[And] + 6 * kinds[Toffoli],
+        rotations=4 * kinds[And] + 7 * kinds[Toffoli],
+        toffoli=computed + kinds[Toffoli],
+    )
 
 
 def _widest(steps: Steps) -> int:
@@ -160,35 +180,45 @@ def require_buildable(steps: Steps, what: str, remedy: str) -> None:
         )
 
 
-def count(steps: Steps, generic: bool = False) -> tuple[int, int]:
-    """Return the CX gates and the rotations: exact if it can be built, else if none vanishes."""
-    exact = not generic and can_build(steps)
-    flips = rotations = 0
+def cost(steps: Steps, generic: bool = False) -> Cost:
+    """Return the steps' gates: exact if they can be built, else if no angle vanishes."""
+    exact, total = not generic and can_build(steps), _fixed_cost(steps)
     # A table and its inverse cost the same.
-    costs: dict[Table, tuple[int, int]] = {}
+    costs: dict[Table, Cost] = {}
     for step in _flat(steps):
-        flips += isinstance(step, Flip)
         if isinstance(step, Multiplexor | Diagonal):
             if step.table not in costs:
-                strings = step.table.series[0] if exact else step.table.generic_strings()
-                walks = list(_walks(step, strings, np.zeros(len(strings))))
-                costs[step.table] = (
-                    sum(int(np.bitwise_count(walk.changes()).sum()) for walk in walks),
-                    sum(len(walk.strings) for walk in walks),
-                )
-            flips += costs[step.table][0]
-            rotations += costs[step.table][1]
-    return flips, rotations
+                costs[step.table] = _table_cost(step, exact)
+            total += costs[step.table]
+    return total
+
+
+def _table_cost(step: Multiplexor | Diagonal, exact: bool) -> Cost:
+    strings = step.table.series[0] if exact else step.table.generic_strings()
+    radians = np.pi * step.table.series[1] if exact else np.ones(len(strings))
+    total = Cost()
+    for walk in _walks(step, strings, radians):
+        eighths = walk.radians * (4 / np.pi)
+        whole = np.rint(eighths)[np.abs(eighths - np.rint(eighths)) < 1e-13]
+        flips, odd = int(np.bitwise_count(walk.changes()).sum()), int((whole % 2).sum())
+        total += Cost(flips, len(eighths), 0, odd, len(eighths) - len(whole))
+    return total
+
+
+def count(steps: Steps, generic: bool = False) -> tuple[int, int]:
+    """Return the CX gates and the rotations of :func:`cost`."""
+    total = cost(steps, generic)
+    return total.cx, total.rotations
 
 
 def append(circuit: QuantumCircuit, steps: Steps) -> QuantumCircuit:
-    """Add the steps to ``circuit`` as H, RY, RZ and CX gates, and return it."""
+    """Add the steps to ``circuit`` as X, H, RY, RZ and CX gates, and return it."""
     qubits = circuit.qubits
     for step in _flat(steps):
         if isinstance(step, Hadamard):
             circuit.h(step.qubit)
-        elif isinstance(step, Flip):
-            circuit.cx(*step)
+        elif isinstance(step, BitGate):
+            append_bit_gate(circuit, step)
         elif isinstance(step, Multiplexor | Diagonal):
             strings, weights = step.table.series
             radians = step.sign * np.pi * weights
