@@ -61,18 +61,19 @@ def find_nodes(pattern: sparse.csr_array, coordinates: np.ndarray | None) -> Nod
     groups, dof_labels = np.empty((2, size), dtype=np.int64)
     groups[order], dof_labels[order] = np.cumsum(labels == 0) - 1, labels
     places = None if coordinates is None else coordinates[order[labels == 0]]
-    return _joined(pattern, groups, dof_labels, places)
+    return joined_nodes(pattern, groups, dof_labels, places)
 
 
 def interleaved_nodes(pattern: sparse.csr_array, components: int) -> Nodes:
     """Group each run of so many DoFs, which is how most programs number a vector field."""
     groups, labels = np.divmod(np.arange(pattern.shape[0]), components)
-    return _joined(pattern, groups, labels, None)
+    return joined_nodes(pattern, groups, labels, None)
 
 
-def _joined(
+def joined_nodes(
     pattern: sparse.csr_array, groups: np.ndarray, labels: np.ndarray, places: np.ndarray | None
 ) -> Nodes:
+    """Make the nodes from the group and the label of each DoF, and the place of each group."""
     size = len(groups)
     member = sparse.csr_array((np.ones(size, dtype=bool), groups, np.arange(size + 1)))
     joined = sparse.csr_array(member.T @ pattern.astype(bool) @ member)

@@ -18,8 +18,9 @@ from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._graph import Graph
 from qiskit_phase.encoding._nodes import Nodes, find_nodes, interleaved_nodes, single_nodes
 from qiskit_phase.encoding._separator import SeparatorOrdering, separator_encoding
+from qiskit_phase.encoding._tensor import grid_encoding
 
-_Name = Literal["auto", "natural", "lattice", "optimized", "separator"]
+_Name = Literal["auto", "natural", "lattice", "optimized", "separator", "grid"]
 NAMES = get_args(_Name)
 
 Ordering = _Name | SeparatorOrdering | Encoding | ArrayLike
@@ -57,6 +58,8 @@ def choose_encoding(
     if ordering == "separator" or isinstance(ordering, SeparatorOrdering):
         options = ordering if isinstance(ordering, SeparatorOrdering) else SeparatorOrdering()
         return separator_encoding(pattern, coordinates, options, seed)
+    if ordering == "grid":
+        return grid_encoding(matrix, pattern, coordinates)
 
     keep_heap_warm()
     bits = checks.qubits_for(size)
