@@ -4,7 +4,7 @@ from qiskit_phase.circuits._block_encoding import BlockEncoding, Resources
 from qiskit_phase.circuits._evolution import evolution_circuit
 from qiskit_phase.circuits._lcu import LCUBlockEncoding, lcu_block_encoding
 from qiskit_phase.circuits._measurement import MaskMeasurement, SampledValue, mask_measurement
-from qiskit_phase.circuits._row_sum import block_encoding
+from qiskit_phase.circuits._methods import block_encoding
 from qiskit_phase.circuits._states import LoadState, load_state
 
 __all__ = [

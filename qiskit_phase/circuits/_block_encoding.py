@@ -8,7 +8,7 @@ from math import pi
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
-from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits import _arithmetic, gate_steps
 from qiskit_phase.circuits.costs import SYNTHESIS_ERROR, Cost
 from qiskit_phase.circuits.gate_steps import Steps, unrolled
 
@@ -103,12 +103,15 @@ class BlockEncoding:
                 "[[0, K], [K^H, 0]] instead."
             )
         circuit = self._build(self._steps, "c_walk" if controlled else "walk", controlled)
-        if size := self.num_ancillas - self.num_work_qubits:
-            reflection = QuantumCircuit(1 + size + bool(controlled))
-            _reflect(reflection, 1, size)
-            index = range(self.num_system_qubits, self.num_system_qubits + size)
-            control = [circuit.num_qubits - 1] if controlled else []
-            circuit.compose(reflection, [0, *index, *control], inplace=True)
+        end = self.num_system_qubits + self.num_ancillas
+        index = range(self.num_system_qubits, end - self.num_work_qubits)
+        if self.num_work_qubits >= max(len(index) - 1, 1):
+            steps = _arithmetic.reflection(index, range(index.stop, end))
+            gate_steps.append(circuit, gate_steps.controlled(steps, end) if controlled else steps)
+        elif index:
+            reflection = QuantumCircuit(1 + len(index) + bool(controlled))
+            _reflect(reflection, 1, len(index))
+            circuit.compose(reflection, [0, *index, *range(end, circuit.num_qubits)], inplace=True)
         return circuit
 
     def resources(self, *, synthesis_error: float = SYNTHESIS_ERROR) -> Resources:
@@ -143,6 +146,13 @@ class BlockEncoding:
 
     def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
         gate_steps.require_buildable(steps, "The block encoding", REMEDY)
+        circuit = self._empty(name, controlled)
+        if controlled:
+            steps = gate_steps.controlled(steps, circuit.num_qubits - 1)
+            gate_steps.require_buildable(steps, "The controlled block encoding", REMEDY)
+        return gate_steps.append(circuit, steps)
+
+    def _empty(self, name: str, controlled: bool) -> QuantumCircuit:
         sizes = {
             "system": self.num_system_qubits,
             "index": self.num_ancillas - self.num_work_qubits,
@@ -150,11 +160,7 @@ class BlockEncoding:
             "control": int(controlled),
         }
         registers = [QuantumRegister(size, label) for label, size in sizes.items() if size]
-        circuit = QuantumCircuit(*registers, name=name)
-        if controlled:
-            steps = gate_steps.controlled(steps, circuit.num_qubits - 1)
-            gate_steps.require_buildable(steps, "The controlled block encoding", REMEDY)
-        return gate_steps.append(circuit, steps)
+        return QuantumCircuit(*registers, name=name)
 
     def __repr__(self) -> str:
         return (

@@ -1,6 +1,6 @@
 """Gate counts that add up, and their price in T gates."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from math import ceil, log2
 
 SYNTHESIS_ERROR = 1e-6
@@ -26,10 +26,12 @@ class Cost:
     synthesized: int = 0
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Cost(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def __rmul__(self, uses: int) -> "Cost":
-        return Cost(*(int(uses) * gates for gates in astuple(self)))
+        return Cost(*(int(uses) * gates for gates in vars(self).values()))
 
     def num_t(self, synthesis_error: float = SYNTHESIS_ERROR) -> int:
         """Return the T gates, if the synthesized rotations share the error equally.

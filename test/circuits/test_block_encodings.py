@@ -286,3 +286,25 @@ def test_a_subnormal_complex_matrix():
     matrix = np.array([[2j, -1.0], [0.5, 1.0]])
     block = Operator(block_encoding(1e-310 * matrix).circuit).data[:2, :2]
     np.testing.assert_allclose(block, matrix / 3, atol=1e-9)
+
+
+@both
+@pytest.mark.parametrize("error", [1e-3, 1e-10])
+def test_t_gates_follow_the_rotations_of_the_circuit(encode, error):
+    encoding = encode(random_matrix(8, "hermitian", 0.5, 8))
+    eighths = (
+        np.array([gate.params[0] for gate in encoding.circuit.data if gate.params]) * 4 / np.pi
+    )
+    exact = np.abs(eighths - np.rint(eighths)) < 1e-12
+    others = (~exact).sum()
+    each = np.ceil(1.149 * np.log2(others / error) + 9.2)
+    resources = encoding.resources(synthesis_error=error)
+    assert resources.num_t == (np.rint(eighths[exact]) % 2).sum() + each * others
+    assert resources.synthesis_error == error
+    assert resources.num_toffoli == resources.num_work_qubits == encoding.error_bound == 0
+
+
+@pytest.mark.parametrize("error", [0, 1, -1e-3, np.nan, "1e-3", None])
+def test_bad_synthesis_error(error):
+    with pytest.raises(ValueError, match="synthesis_error must be between 0 and 1"):
+        block_encoding(np.eye(2)).resources(synthesis_error=error)

@@ -1,0 +1,224 @@
+"""The row-sum encoding for an error-corrected machine, with its angles read from tables.
+
+Each column numbers its own entries, so the index register is only as wide as the fullest column
+needs. One reading at the system's state j gives the angles of V's tree, and for each slot a move:
+the bits that turn (j, slot) into the state of the transposed entry. A is V and the copy of the
+slot's move to work qubits, and X applies the move. The entry and its transpose have the same move,
+so ``U = A^H X A`` leaves the work qubits clean, and is its own inverse however angles are rounded.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+
+import numpy as np
+from qiskit import QuantumCircuit
+from scipy import sparse
+
+from qiskit_phase._support import checks
+from qiskit_phase._support.resources import TooLargeError
+from qiskit_phase.circuits import _arithmetic, _readings, gate_steps, sparse_states
+from qiskit_phase.circuits._block_encoding import REMEDY, BlockEncoding
+from qiskit_phase.circuits._paulis import to_bits, to_masks
+from qiskit_phase.circuits._readings import Field, Workspace
+from qiskit_phase.circuits.bit_gates import Flip
+from qiskit_phase.circuits.costs import Cost
+from qiskit_phase.circuits.gate_steps import Conjugation, Step, Steps
+from qiskit_phase.circuits.slots import SlotEncoding, _Slots
+
+DEFAULT_BITS = 16
+
+MAX_BITS = 40
+"""With more, a float's round-off would be a good part of the error."""
+
+_ROUND_OFF = 1e-14
+_CX_PER_ROTATION = 4
+"""A look-up is mostly CX gates, so they have a limit too, as this multiple of the rotations'."""
+
+
+def checked_options(bits: int | None, max_work_qubits: int | None) -> tuple[int, int | None]:
+    """Return the bits of an angle and the cap on work qubits, if they are usable."""
+    bits = DEFAULT_BITS if bits is None else checks.integer(bits, "bits", 2)
+    if bits > MAX_BITS:
+        raise ValueError(f"bits must be at most {MAX_BITS}, got {bits}.")
+    if max_work_qubits is not None:
+        max_work_qubits = checks.integer(max_work_qubits, "max_work_qubits", 0)
+    return bits, max_work_qubits
+
+
+def word_room(max_work_qubits: int | None, fixed: int, widest: int) -> int | None:
+    """Return the qubits that the cap leaves for words, of which the widest must fit."""
+    if max_work_qubits is None:
+        return None
+    if max_work_qubits < fixed + widest:
+        raise ValueError(
+            f"This look-up needs at least {fixed + widest} work qubits, and max_work_qubits is "
+            f"{max_work_qubits}. Allow more, or use fewer bits."
+        )
+    return max_work_qubits - fixed
+
+
+class _ColumnSlots(SlotEncoding):
+    """The amplitudes of a slot encoding, with each column's entries in consecutive slots."""
+
+    def __init__(self, given: SlotEncoding) -> None:
+        weights = given._weights if given.is_hermitian else None
+        super().__init__(given.matrix, given.addresses, len(given.system), weights)
+
+    @cached_property
+    def _slots(self) -> _Slots:
+        pattern = sparse.coo_array(abs(self.matrix) + abs(self.matrix.T))
+        rows, columns = (index[pattern.row != pattern.col] for index in pattern.coords)
+        ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        slots = self._reserved + ranks[np.argsort(columns, kind="stable")]
+        # No slot has a mask of its own.
+        masks = np.zeros(slots.max(initial=self._reserved - 1) + 1, dtype=np.int64)
+        return _Slots(rows, columns, slots, masks, 0)
+
+    @cached_property
+    def _partners(self) -> np.ndarray:
+        """Return for each point the number of the one that W takes it to."""
+        kept = self._reserved * len(self.addresses)
+        return np.append(np.arange(kept), kept + np.argsort(self._slots.columns, kind="stable"))
+
+    @cached_property
+    def _negated(self) -> np.ndarray:
+        return self.is_hermitian & (self._points >> len(self.system) == 1)
+
+    def sides(self) -> list[Steps]:
+        """Return V for the columns, and then V for the rows unless it is the same."""
+        if self.step.undone is None:
+            return [self.step.outer]
+        return [[*self.step.outer, *self.step.inner[: -len(self._shift)]], self.step.undone]
+
+    def moves(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the points, and the bits that W flips in each. One more bit stands for a sign."""
+        flips = self._points ^ self._points[self._partners]
+        return self._points, flips | self._negated.astype(np.int64) << self.index.stop
+
+    def error(self, sides: list[Steps]) -> float:
+        """Return a bound on the norm of the block's error, with ``sides`` in the place of V."""
+        order, amplitudes = np.argsort(self._points), []
+        for side in sides:
+            points, values = sparse_states.spread(side, self.addresses)
+            amplitudes.append(np.zeros(len(order), dtype=values.dtype))
+            amplitudes[-1][order[np.searchsorted(self._points[order], points)]] = values
+        entries = amplitudes[-1][self._partners].conj() * amplitudes[0] * (1 - 2 * self._negated)
+        spare = np.tile(np.arange(len(self.addresses)), self._reserved)
+        coords = tuple(np.append(spare, index) for index in self._slots[:2])
+        errors = abs(sparse.csr_array((entries, coords), self.matrix.shape) - self.matrix)
+        return sqrt(errors.sum(axis=0).max() * errors.sum(axis=1).max()) + _ROUND_OFF
+
+
+class Lookup:
+    """The look-up form of a slot encoding: the same block, but for the rounding of angles.
+
+    Attributes:
+        index: The qubits of the slot.
+        work: The work qubits, which follow them.
+    """
+
+    def __init__(self, given: SlotEncoding, bits: int | None, max_work_qubits: int | None) -> None:
+        bits, max_work_qubits = checked_options(bits, max_work_qubits)
+        self._slots = slots = _ColumnSlots(given)
+        self._sides: list[Steps] = []
+        self.index, split, start = slots.index, len(slots.system), slots.index.stop
+
+        points, moves = slots.moves()
+        self._moved = {bit: start + place for place, bit in enumerate(_used_bits(moves))}
+        copies = []
+        for condition, addresses, words in _readings.by_condition(
+            range(start), split, points, moves
+        ):
+            used = _used_bits(words)
+            targets = tuple(self._moved[bit] for bit in used)
+            packed = to_masks(to_bits(words, start + 1)[:, used])
+            copies.append(Field("copy", targets, condition, len(used), addresses, packed))
+
+        # Only a matrix that is not Hermitian needs a control on its rotations.
+        conditions = len(self.index) + (not slots.is_hermitian)
+        self._space = Workspace.after(start + len(self._moved), bits, conditions, split)
+        widest = max([bits, *(field.width for field in copies)])
+        room = word_room(max_work_qubits, self._space.scratch.stop - start, widest)
+        self._plans = []
+        for side in slots.sides():
+            steps = [_readings.rounded(step, bits) for step in side]
+            angles = [f for step in steps for f in _readings.angle_fields(step, bits, split)]
+            self._sides.append(steps)
+            self._plans.append(_readings.plan(slots.system, [*angles, *copies], room))
+        words_end = self._space.scratch.stop + max(map(_readings.word_qubits, self._plans))
+        self.work = range(start, words_end)
+
+    @cached_property
+    def error(self) -> float:
+        """A bound on the spectral norm of the block less the slot encoding's matrix."""
+        return self._slots.error(self._sides)
+
+    def cost(self, controlled: bool = False) -> Cost:
+        """Return the cost of one use, without that of the phase gradient."""
+        middle, control = self._middle(), self.work.stop if controlled else None
+        total = gate_steps.cost(
+            middle if control is None else gate_steps.controlled(middle, control)
+        )
+        sides = [_readings.cost(plan, self._space, self._gate(control)) for plan in self._plans]
+        return total + sides[0] + sides[-1]
+
+    def gradient(self) -> Steps:
+        """Return the phase gradient's preparation, which any number of uses can share."""
+        return _arithmetic.phase_gradient(self._space.gradient)
+
+    def steps(self, controlled: bool) -> Steps:
+        """Return all the gates. The control is the qubit after the work qubits."""
+        middle, control = self._middle(), self.work.stop if controlled else None
+        if control is not None:
+            middle = gate_steps.controlled(middle, control)
+        sides = [[each.step(self._space, self._gate(control)) for each in p] for p in self._plans]
+        return [Conjugation(self.gradient(), [*sides[0], *middle, *gate_steps.inverse(sides[-1])])]
+
+    def finished(self, alpha: float) -> BlockEncoding:
+        """Return the encoding in its public form."""
+        return _LookupEncoding(
+            alpha,
+            self.index.start,
+            len(self.index) + len(self.work),
+            self._slots.is_hermitian,
+            [],
+            self,
+            num_work_qubits=len(self.work),
+            error_bound=alpha * self.error,
+        )
+
+    def _gate(self, control: int | None) -> int | None:
+        """Return the rotations' control. If both sides are the same, they cancel without one."""
+        return None if self._slots.is_hermitian else control
+
+    def _middle(self) -> list[Step]:
+        return [
+            Flip(qubit, bit) if bit < self.index.stop else _arithmetic.negation(qubit)
+            for bit, qubit in self._moved.items()
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _LookupEncoding(BlockEncoding):
+    """An encoding whose steps are laid out only when a circuit is asked for."""
+
+    _lookup: Lookup
+
+    def _cost(self) -> Cost:
+        return self._lookup.cost() + 2 * gate_steps.cost(self._lookup.gradient())
+
+    def _build(self, steps: Steps, name: str, controlled: bool = False) -> QuantumCircuit:
+        cost, most = self._cost(), _CX_PER_ROTATION * gate_steps.MAX_ROTATIONS
+        gate_steps.require_size(cost.rotations, "The block encoding", REMEDY)
+        if cost.cx > most:
+            raise TooLargeError(
+                f"The block encoding has {cost.cx:,} CX gates, and the limit for building a "
+                f"look-up is {most:,}. {REMEDY}"
+            )
+        return gate_steps.append(self._empty(name, controlled), self._lookup.steps(controlled))
+
+
+def _used_bits(words: np.ndarray) -> list[int]:
+    union = int(np.bitwise_or.reduce(words))
+    return [bit for bit in range(union.bit_length()) if union >> bit & 1]
