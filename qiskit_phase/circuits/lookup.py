@@ -100,7 +100,7 @@ class _ColumnSlots(SlotEncoding):
         """Return a bound on the norm of the block's error, with ``sides`` in the place of V."""
         order, amplitudes = np.argsort(self._points), []
         for side in sides:
-            points, values = sparse_states.spread(side, self.addresses)
+            _, points, values = sparse_states.spread(side, self.addresses)
             amplitudes.append(np.zeros(len(order), dtype=values.dtype))
             amplitudes[-1][order[np.searchsorted(self._points[order], points)]] = values
         entries = amplitudes[-1][self._partners].conj() * amplitudes[0] * (1 - 2 * self._negated)

@@ -22,22 +22,22 @@ class _States(NamedTuple):
 
 def prepared(steps: Steps, num_qubits: int) -> np.ndarray:
     """Return the state that the steps make from all zeros."""
-    points, amplitudes = spread(steps, np.zeros(1, dtype=np.int64))
+    _, points, amplitudes = spread(steps, np.zeros(1, dtype=np.int64))
     state = np.zeros(1 << num_qubits, dtype=amplitudes.dtype)
     np.add.at(state, points, amplitudes)
     return state
 
 
-def spread(steps: Steps, addresses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the basis states and amplitudes that the steps make of each of ``addresses``."""
-    return _run(steps, _basis(addresses))[1:]
+def spread(steps: Steps, addresses: np.ndarray) -> _States:
+    """Return what the steps make of each of the basis states ``addresses``."""
+    return _run(steps, _basis(addresses))
 
 
 def block(step: Conjugation, addresses: np.ndarray) -> sparse.csr_array:
     """Return the entries of a step's unitary between the basis states ``addresses``."""
-    opened = _run(step.outer, _basis(addresses))
+    opened = spread(step.outer, addresses)
     right = _run(step.inner, opened)
-    left = opened if step.undone is None else _run(step.undone, _basis(addresses))
+    left = opened if step.undone is None else spread(step.undone, addresses)
     points, rows = np.unique(np.concatenate([left.points, right.points]), return_inverse=True)
     shape, split = (len(points), len(addresses)), len(left.points)
     bras = sparse.csr_array((left.amplitudes.conj(), (rows[:split], left.origins)), shape)
