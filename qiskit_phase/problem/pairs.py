@@ -49,7 +49,7 @@ def mass_problem(stiffness: Problem, contributions: Contributions) -> Problem:
             "The problem has padding=0, so its mass gets 0 too: any more would add false zero "
             "eigenvalues. Both operators are then singular; padding='auto' avoids that."
         )
-    return replace(mass, padding=stiffness.padding / _ceiling(stiffness.matrix, mass))
+    return replace(mass, padding=stiffness.padding / eigenvalue_ceiling(stiffness.matrix, mass))
 
 
 def checked_pair(stiffness: Any, mass: Any) -> tuple[Problem, Problem]:
@@ -81,7 +81,7 @@ def checked_pair(stiffness: Any, mass: Any) -> tuple[Problem, Problem]:
     for name, matrix in (("stiffness", stiffness.matrix), ("mass", mass.matrix)):
         if (matrix != matrix.conj().T).nnz:
             raise ValueError(f"The {name} matrix must be symmetric (Hermitian) to have modes.")
-    ceiling = _ceiling(stiffness.matrix, mass)
+    ceiling = eigenvalue_ceiling(stiffness.matrix, mass)
     if stiffness.padding <= 0:
         padding = abs(padding_value(stiffness.matrix, "auto")) or 1.0
         stiffness = replace(stiffness, padding=padding)
@@ -119,7 +119,7 @@ def _difference(first: Problem, second: Problem) -> str | None:
     return None
 
 
-def _ceiling(stiffness: sparse.csr_array, mass: Problem) -> float:
+def eigenvalue_ceiling(stiffness: sparse.csr_array, mass: Problem) -> float:
     """Return a positive number above every eigenvalue of the pair."""
     diagonal = mass.matrix.diagonal().real
     if not (diagonal > 0).all():

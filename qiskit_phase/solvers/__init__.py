@@ -1,9 +1,11 @@
-"""VQLS, HHL and QSVT, which return the solution in the user's order, units and sign."""
+"""VQLS, HHL and QSVT for ``K u = f``, and Modes for vibration, in the user's order and units."""
 
 from qiskit_phase.solvers._hhl import HHL, HHLResult
 from qiskit_phase.solvers._inversion_solver import SolverEstimate
+from qiskit_phase.solvers._modes import Modes, ModesResult
 from qiskit_phase.solvers._qsvt import QSVT, QSVTResult
 from qiskit_phase.solvers._result import ConvergenceWarning, SolverResources, SolverResult
+from qiskit_phase.solvers._vqe_inputs import VQEInputs, vqe_inputs
 from qiskit_phase.solvers._vqls import VQLS, VQLSResult
 from qiskit_phase.solvers._vqls_inputs import VQLSInputs, vqls_inputs
 
@@ -13,11 +15,15 @@ __all__ = [
     "VQLS",
     "ConvergenceWarning",
     "HHLResult",
+    "Modes",
+    "ModesResult",
     "QSVTResult",
     "SolverEstimate",
     "SolverResources",
     "SolverResult",
+    "VQEInputs",
     "VQLSInputs",
     "VQLSResult",
+    "vqe_inputs",
     "vqls_inputs",
 ]
