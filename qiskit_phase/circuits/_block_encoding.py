@@ -117,8 +117,8 @@ class BlockEncoding:
     def resources(self, *, synthesis_error: float = SYNTHESIS_ERROR) -> Resources:
         """Return the cost of :attr:`circuit` without building it.
 
-        The counts are exact for a circuit within the limit. Past it they assume that no angle
-        vanishes, which is close for an unstructured mesh and high for a regular grid.
+        The counts are exact for a look-up, and for any circuit within the limit. Past it they
+        assume that no angle vanishes, which is close for an unstructured mesh and high for a grid.
 
         Args:
             synthesis_error: For ``num_t``: the error that all rotations together may add to U,

@@ -8,9 +8,10 @@ from qiskit_phase.circuits._block_encoding import BlockEncoding, checked_alpha
 from qiskit_phase.circuits.lookup import Lookup, checked_options
 from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.circuits.slots import SlotEncoding
+from qiskit_phase.circuits.stencil import stencil_encoding
 from qiskit_phase.problem.source import ProblemOrMatrix, embedded_matrix
 
-_METHODS = ("row_sum", "lookup")
+_METHODS = ("row_sum", "lookup", "stencil")
 
 
 def block_encoding(
@@ -20,7 +21,7 @@ def block_encoding(
     bits: int | None = None,
     max_work_qubits: int | None = None,
 ) -> BlockEncoding:
-    """Return a block encoding whose alpha is the largest absolute row or column sum.
+    """Return a block encoding, by default with alpha the largest absolute row or column sum.
 
     For a stiffness matrix that is about 1.3 times the norm, whatever the size, so this is the
     encoding to use inside an algorithm. The index register has a slot for each mask x. Controlled
@@ -37,7 +38,8 @@ def block_encoding(
         method: ``"row_sum"`` is the exact circuit above. ``"lookup"`` has the same alpha, and is
             for an error-corrected machine: it reads rounded angles from tables, with Toffoli gates
             in proportion to the square root of the entries. Its ``error_bound`` says how far the
-            block is from the matrix.
+            block is from the matrix. ``"stencil"`` is exact, for a tensor grid with constant
+            coefficients, and takes gates in proportion to the qubits. It has its own alpha.
         bits: For a look-up, the bits of each angle: from 2 to 40, and 16 by default. Each further
             bit about halves the error.
         max_work_qubits: For a look-up, a cap on the work qubits, which costs Toffoli gates. By
@@ -45,7 +47,7 @@ def block_encoding(
 
     Raises:
         ValueError: The matrix is zero, empty, not square or not finite; or an option is out of
-            range, or is not one of the method's.
+            range, or is not one of the method's; or the matrix has no stencil.
 
     >>> from qiskit.quantum_info import Operator
     >>> encoding = block_encoding([[2.0, -1.0], [0.5, 1.0]])
@@ -67,6 +69,8 @@ def block_encoding(
             f"bits and max_work_qubits are options of method='lookup', and the method is "
             f"{method!r}, which is exact. Leave them out."
         )
+    if method == "stencil":
+        return stencil_encoding(problem)
     matrix = embedded_matrix(problem)
     with np.errstate(over="ignore"):
         alpha = checked_alpha(max(abs(matrix).sum(axis=axis).max() for axis in (0, 1)))

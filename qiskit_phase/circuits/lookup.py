@@ -1,12 +1,13 @@
 """The row-sum encoding for an error-corrected machine, with its angles read from tables.
 
 Each column numbers its own entries, so the index register is only as wide as the fullest column
-needs. One reading at the system's state j gives the angles of V's tree, and for each slot a move:
+needs. At the system's state j, tables give the angles of V's tree, and for each slot a move:
 the bits that turn (j, slot) into the state of the transposed entry. A is V and the copy of the
 slot's move to work qubits, and X applies the move. The entry and its transpose have the same move,
 so ``U = A^H X A`` leaves the work qubits clean, and is its own inverse however angles are rounded.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
@@ -17,10 +18,9 @@ from scipy import sparse
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import TooLargeError
-from qiskit_phase.circuits import _arithmetic, _readings, gate_steps, sparse_states
+from qiskit_phase.circuits import _arithmetic, _layouts, _readings, gate_steps, sparse_states
 from qiskit_phase.circuits._block_encoding import REMEDY, BlockEncoding
-from qiskit_phase.circuits._paulis import to_bits, to_masks
-from qiskit_phase.circuits._readings import Field, Workspace
+from qiskit_phase.circuits._layouts import Contents, Layout
 from qiskit_phase.circuits.bit_gates import Flip
 from qiskit_phase.circuits.costs import Cost
 from qiskit_phase.circuits.gate_steps import Conjugation, Step, Steps
@@ -31,6 +31,7 @@ DEFAULT_BITS = 16
 MAX_BITS = 40
 """With more, a float's round-off would be a good part of the error."""
 
+_LAYOUTS = (_layouts.by_column, _layouts.by_entry)
 _ROUND_OFF = 1e-14
 _CX_PER_ROTATION = 4
 """A look-up is mostly CX gates, so they have a limit too, as this multiple of the rotations'."""
@@ -96,7 +97,7 @@ class _ColumnSlots(SlotEncoding):
         flips = self._points ^ self._points[self._partners]
         return self._points, flips | self._negated.astype(np.int64) << self.index.stop
 
-    def error(self, sides: list[Steps]) -> float:
+    def error(self, sides: Sequence[Steps]) -> float:
         """Return a bound on the norm of the block's error, with ``sides`` in the place of V."""
         order, amplitudes = np.argsort(self._points), []
         for side in sides:
@@ -121,33 +122,20 @@ class Lookup:
     def __init__(self, given: SlotEncoding, bits: int | None, max_work_qubits: int | None) -> None:
         bits, max_work_qubits = checked_options(bits, max_work_qubits)
         self._slots = slots = _ColumnSlots(given)
-        self._sides: list[Steps] = []
-        self.index, split, start = slots.index, len(slots.system), slots.index.stop
-
+        self._sides = [[_readings.rounded(step, bits) for step in side] for side in slots.sides()]
+        self.index, start = slots.index, slots.index.stop
         points, moves = slots.moves()
-        self._moved = {bit: start + place for place, bit in enumerate(_used_bits(moves))}
-        copies = []
-        for condition, addresses, words in _readings.by_condition(
-            range(start), split, points, moves
-        ):
-            used = _used_bits(words)
-            targets = tuple(self._moved[bit] for bit in used)
-            packed = to_masks(to_bits(words, start + 1)[:, used])
-            copies.append(Field("copy", targets, condition, len(used), addresses, packed))
-
-        # Only a matrix that is not Hermitian needs a control on its rotations.
-        conditions = len(self.index) + (not slots.is_hermitian)
-        self._space = Workspace.after(start + len(self._moved), bits, conditions, split)
-        widest = max([bits, *(field.width for field in copies)])
-        room = word_room(max_work_qubits, self._space.scratch.stop - start, widest)
-        self._plans = []
-        for side in slots.sides():
-            steps = [_readings.rounded(step, bits) for step in side]
-            angles = [f for step in steps for f in _readings.angle_fields(step, bits, split)]
-            self._sides.append(steps)
-            self._plans.append(_readings.plan(slots.system, [*angles, *copies], room))
-        words_end = self._space.scratch.stop + max(map(_readings.word_qubits, self._plans))
-        self.work = range(start, words_end)
+        self._moved = {bit: start + place for place, bit in enumerate(_layouts.used_bits(moves))}
+        contents = Contents(slots.system, self.index, self._sides, points, moves, self._moved, bits)
+        drafts = [arrange(contents) for arrange in _LAYOUTS]
+        drafts.sort(key=lambda draft: draft.space.scratch.stop + draft.widest)
+        layouts: list[Layout] = []
+        for draft in drafts:
+            fixed = draft.space.scratch.stop - start
+            if not layouts or max_work_qubits is None or fixed + draft.widest <= max_work_qubits:
+                layouts.append(draft.planned(word_room(max_work_qubits, fixed, draft.widest)))
+        self._layout = min(layouts, key=lambda layout: layout.cost().toffoli)
+        self.work = range(start, self._layout.end)
 
     @cached_property
     def error(self) -> float:
@@ -156,24 +144,16 @@ class Lookup:
 
     def cost(self, controlled: bool = False) -> Cost:
         """Return the cost of one use, without that of the phase gradient."""
-        middle, control = self._middle(), self.work.stop if controlled else None
-        total = gate_steps.cost(
-            middle if control is None else gate_steps.controlled(middle, control)
-        )
-        sides = [_readings.cost(plan, self._space, self._gate(control)) for plan in self._plans]
-        return total + sides[0] + sides[-1]
+        return gate_steps.cost(self._middle(controlled)) + self._layout.cost(self._gate(controlled))
 
     def gradient(self) -> Steps:
         """Return the phase gradient's preparation, which any number of uses can share."""
-        return _arithmetic.phase_gradient(self._space.gradient)
+        return _arithmetic.phase_gradient(self._layout.space.gradient)
 
     def steps(self, controlled: bool) -> Steps:
         """Return all the gates. The control is the qubit after the work qubits."""
-        middle, control = self._middle(), self.work.stop if controlled else None
-        if control is not None:
-            middle = gate_steps.controlled(middle, control)
-        sides = [[each.step(self._space, self._gate(control)) for each in p] for p in self._plans]
-        return [Conjugation(self.gradient(), [*sides[0], *middle, *gate_steps.inverse(sides[-1])])]
+        whole = self._layout.around(self._middle(controlled), self._gate(controlled))
+        return [Conjugation(self.gradient(), whole)]
 
     def finished(self, alpha: float) -> BlockEncoding:
         """Return the encoding in its public form."""
@@ -188,15 +168,16 @@ class Lookup:
             error_bound=alpha * self.error,
         )
 
-    def _gate(self, control: int | None) -> int | None:
+    def _gate(self, controlled: bool) -> int | None:
         """Return the rotations' control. If both sides are the same, they cancel without one."""
-        return None if self._slots.is_hermitian else control
+        return self.work.stop if controlled and not self._slots.is_hermitian else None
 
-    def _middle(self) -> list[Step]:
-        return [
+    def _middle(self, controlled: bool) -> list[Step]:
+        steps = [
             Flip(qubit, bit) if bit < self.index.stop else _arithmetic.negation(qubit)
             for bit, qubit in self._moved.items()
         ]
+        return gate_steps.controlled(steps, self.work.stop) if controlled else steps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,8 +198,3 @@ class _LookupEncoding(BlockEncoding):
                 f"look-up is {most:,}. {REMEDY}"
             )
         return gate_steps.append(self._empty(name, controlled), self._lookup.steps(controlled))
-
-
-def _used_bits(words: np.ndarray) -> list[int]:
-    union = int(np.bitwise_or.reduce(words))
-    return [bit for bit in range(union.bit_length()) if union >> bit & 1]

@@ -11,6 +11,7 @@ import qiskit_phase as qp
 from qiskit_phase import paper
 from qiskit_phase.circuits import _qroam, block_encoding, gate_steps, prices
 from qiskit_phase.circuits._arithmetic import addition, phase_gradient, reflection
+from qiskit_phase.circuits._layouts import by_column, by_entry
 from qiskit_phase.circuits.bit_gates import And, Flip, Not
 from qiskit_phase.circuits.gate_steps import Conjugation
 from qiskit_phase.circuits.lookup import Lookup
@@ -18,6 +19,18 @@ from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.slots import SlotEncoding
 
 KINDS = ["real", "symmetric", "complex", "complex symmetric", "hermitian"]
+
+
+@pytest.fixture(params=[by_column, by_entry])
+def layout(request, monkeypatch):
+    monkeypatch.setattr("qiskit_phase.circuits.lookup._LAYOUTS", [request.param])
+
+
+def arrow(size, kind, seed=0):
+    """A diagonal with one full row and column."""
+    matrix = random_matrix(size, kind, 1.0, seed)
+    matrix[1:, 1:] *= np.eye(size - 1)
+    return np.roll(matrix, (2, 2), (0, 1))
 
 
 def lookup(matrix, bits=None, cap=None):
@@ -135,6 +148,17 @@ def test_a_table_that_is_read_in_several_copies():
     assert_counted(encoding)
 
 
+def test_a_full_column_is_read_by_entry(monkeypatch):
+    matrix = arrow(16, "symmetric")
+    encoding, large = lookup(matrix, 3), lookup(arrow(512, "real"))
+    assert_within_bound(encoding, matrix)
+    assert_counted(encoding)
+    assert lookup(matrix, 3, 25).num_work_qubits <= 25
+    monkeypatch.setattr("qiskit_phase.circuits.lookup._LAYOUTS", [by_column])
+    assert encoding.resources().num_toffoli < lookup(matrix, 3).resources().num_toffoli
+    assert 5 * large.resources().num_toffoli < lookup(arrow(512, "real")).resources().num_toffoli
+
+
 def test_qiskit_finds_the_same_block_after_transpiling():
     matrix = np.array([[2.0, -1.0], [-1.0, 0.5]])
     encoding = lookup(matrix, 3, 11)
@@ -142,9 +166,11 @@ def test_qiskit_finds_the_same_block_after_transpiling():
     assert np.allclose(Statevector(circuit).data[:2], corner(encoding.circuit, 2)[:, 0])
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_controlled_form_and_clean_work_qubits(kind):
-    encoding = lookup(random_matrix(2, kind, 1.0, 3), 3)
+@pytest.mark.parametrize("kind", ["real", "complex", "hermitian"])
+def test_controlled_form_and_clean_work_qubits(kind, layout):
+    encoding = lookup(arrow(4, kind, 3), 3)
+    assert_within_bound(encoding, arrow(4, kind, 3))
+    assert_counted(encoding)
     circuit, controlled = encoding.circuit, encoding.controlled()
     assert [r.name for r in controlled.qregs] == ["system", "index", "work", "control"]
     size = 1 << (circuit.num_qubits - encoding.num_work_qubits)
@@ -159,7 +185,7 @@ def test_controlled_form_and_clean_work_qubits(kind):
 
 
 @pytest.mark.parametrize("kind", ["symmetric", "hermitian"])
-def test_walk(kind):
+def test_walk(kind, layout):
     encoding = lookup(random_matrix(4, kind, 0.6, 4), 3)
     width = encoding.circuit.num_qubits
     size = 1 << (width - encoding.num_work_qubits)
@@ -203,7 +229,7 @@ def test_addition_bit_by_bit(a, b, on):
 def test_toffolis_are_those_of_the_steps_but_for_erasing():
     matrix = sparse.csr_array(random_matrix(64, "symmetric", 0.05, 6) / 20)
     described = Lookup(SlotEncoding(matrix, np.arange(64), 6), 6, 60)
-    shapes = [(64, reading.width, reading.copies) for reading in described._plans[0]]
+    shapes = [(64, reading.width, reading.copies) for reading in described._layout.sides[0]]
     saved = sum(_qroam.read_toffoli(*shape) - _qroam.erase_toffoli(*shape) for shape in shapes)
     for controlled in (False, True):
         built = gate_steps.cost(described.steps(controlled)).toffoli
@@ -241,6 +267,7 @@ def test_the_least_cap_is_named():
         ({"method": "qrom"}, "'row_sum'.*'lookup'"),
         ({"method": ["lookup"]}, "method must be"),
         ({"bits": 8}, "method='lookup'"),
+        ({"method": "stencil", "bits": 8}, "method='lookup'"),
         ({"max_work_qubits": 80}, "method='lookup'"),
         ({"method": "lookup", "bits": 1}, "bits must be"),
         ({"method": "lookup", "bits": 8.5}, "bits must be"),
@@ -263,7 +290,7 @@ def test_a_large_lookup_is_counted_and_not_built(monkeypatch):
             _ = encoding.circuit
 
 
-def test_a_weighted_encoding_at_scattered_addresses():
+def test_a_weighted_encoding_at_scattered_addresses(layout):
     matrix = sparse.csr_array([[0.1, -0.6, 0], [-0.6, -0.2, 0.5], [0, 0.5, 0.3]])
     addresses = np.array([6, 1, 3])
     slots = SlotEncoding(matrix, addresses, 3, np.array([0.7, 1.0, 0.75]))
