@@ -21,7 +21,7 @@ MODULES = [
     *("assembly", "circuits", "cli", "encoding", "fem", "io", "mesh", "paper", "problem"),
     *("solvers", "visualization"),
 ]
-MADE_BY_USERS = {"Encoding", "Mesh", "SeparatorOrdering", "VQLS", "HHL", "QSVT"}
+MADE_BY_USERS = {"Encoding", "Mesh", "SeparatorOrdering", "VQLS", "HHL", "QSVT", "Modes"}
 
 
 def parameters(function):

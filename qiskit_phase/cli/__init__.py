@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from qiskit_phase import __version__
 from qiskit_phase._support.progress import progress_everywhere
-from qiskit_phase.cli import _convert, _cost, _demo, _info, _solve
+from qiskit_phase.cli import _convert, _cost, _demo, _info, _modes, _solve
 from qiskit_phase.cli._messages import in_flags, is_option_mistake
 from qiskit_phase.cli._report import plain_text
 
@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="qiskit-phase", description="Finite-element problems as Pauli operators.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (_demo, _info, _convert, _solve, _cost):
+    for module in (_demo, _info, _convert, _solve, _cost, _modes):
         module.register(commands)
     args = parser.parse_args(argv)
     keywords = vars(args).keys() - {"file", "run"}

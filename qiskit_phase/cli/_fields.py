@@ -7,6 +7,7 @@ import numpy as np
 
 from qiskit_phase._support import atomic
 from qiskit_phase.cli._messages import OptionError
+from qiskit_phase.cli._outputs import WRITTEN
 from qiskit_phase.fem import heat_flux, stress
 from qiskit_phase.io.meshes import holds_mesh
 from qiskit_phase.io.vtu import write_vtu
@@ -16,10 +17,13 @@ from qiskit_phase.problem.model import in_space
 Data = dict[str, np.ndarray]
 
 
-def check_field_output(args: argparse.Namespace) -> None:
-    """Refuse to save a field if there is no mesh for it."""
-    if args.output is not None and not holds_mesh(args.file, args.format):
-        raise OptionError(f"-o saves a field on a mesh, and {args.file!r} is a matrix.")
+def check_field_output(args: argparse.Namespace, *outputs: str) -> None:
+    """Refuse the ``outputs`` that show a field on a mesh, if there is no mesh."""
+    for name in outputs:
+        if getattr(args, name) is not None and not holds_mesh(args.file, args.format):
+            raise OptionError(
+                f"{WRITTEN[name]} shows a field on a mesh, and {args.file!r} is a matrix."
+            )
 
 
 def save_fields(

@@ -17,8 +17,8 @@ from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
 
 _MESH = (*KEYWORDS, "merge_within", "name")
-_READING = ("variable", "index_base", "symmetry", "decimal")
-_MATRIX = (*_READING, "rhs", "rhs_variable", "coordinates", "coordinates_variable")
+_READING = ("index_base", "symmetry", "decimal")
+_MATRIX = (*_READING, "variable", "rhs", "rhs_variable", "coordinates", "coordinates_variable")
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -84,12 +84,16 @@ def read_input(args: argparse.Namespace) -> Mesh | sparse.csr_array:
     """Read the file, once the options are known to suit its kind."""
     if not meshes.holds_mesh(args.file, args.format):
         _refuse(args, _MESH, f"is for meshes; {args.file!r} is a matrix")
-        return read_matrix(
-            args.file, format=args.format, **{key: getattr(args, key) for key in _READING}
-        )
+        return read_matrix_file(args, args.file, args.variable)
     _refuse(args, _MATRIX, f"is for matrix files, and {args.file!r} is not one")
     check_physics(args)
     return read_mesh(args.file, merge_within=args.merge_within, format=args.format, name=args.name)
+
+
+def read_matrix_file(args: argparse.Namespace, path: str, variable: str | None) -> sparse.csr_array:
+    """Read a matrix with the options that say how the file's own is stored."""
+    options = {key: getattr(args, key) for key in _READING}
+    return read_matrix(path, variable=variable, format=args.format, **options)
 
 
 def has_problem_options(args: argparse.Namespace) -> bool:

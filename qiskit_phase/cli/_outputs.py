@@ -10,8 +10,8 @@ from qiskit_phase._support import atomic, checks
 from qiskit_phase.cli._messages import OptionError
 from qiskit_phase.cli._values import table_path
 
-_READ = ("file", "rhs", "coordinates")
-_WRITTEN = {"output": "-o", "terms": "--terms", "plot": "--plot"}
+_READ = ("file", "rhs", "coordinates", "mass")
+WRITTEN = {"output": "-o", "terms": "--terms", "plot": "--plot"}
 
 
 def add_overwrite_option(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +31,8 @@ def check_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None
     for items in paths.values():
         inputs += filter(None, map(table_path, items if isinstance(items, list) else ()))
     taken = {Path(os.path.realpath(path)): "the input file" for path in inputs}
-    for name in filter(paths.__contains__, _WRITTEN):
-        path, flag = paths[name], _WRITTEN[name]
+    for name in filter(paths.__contains__, WRITTEN):
+        path, flag = paths[name], WRITTEN[name]
         if name in extensions and Path(path).suffix.lower() not in extensions[name]:
             raise OptionError(
                 f"{flag} must end in {checks.listing(extensions[name])}, got {path!r}."
@@ -43,5 +43,5 @@ def check_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None
             raise OptionError(f"{path!r} is {what}. Choose another name for {flag}.")
         atomic.check_target(path, args.overwrite)
         taken[target] = f"the output of {flag}"
-    if args.overwrite and not paths.keys() & _WRITTEN.keys():
+    if args.overwrite and not paths.keys() & WRITTEN.keys():
         warnings.warn("--overwrite has no effect, since no file is written.", stacklevel=1)

@@ -61,6 +61,16 @@ _CHOICES: dict[str, tuple[list[Any], str]] = {
     "plane": (["strain", "stress"], "in 2D (default: strain)"),
     "dimension": ([1, 2, 3], "of the motion (default: the least that fits)"),
 }
+LOADS = (
+    "source",
+    "flux",
+    "body_force",
+    "traction",
+    "pressure",
+    "point_loads",
+    "line_loads",
+    "moments",
+)
 KEYWORDS = ("physics", "dirichlet", *_QUANTITIES, *_CHOICES)
 
 

@@ -56,12 +56,23 @@ def plot_result(args: argparse.Namespace, problem: Problem, result: Any) -> None
             visualization.plot_convergence(result, ax=panels[-1])
 
 
+def plot_modes(args: argparse.Namespace, problem: Problem, result: Any) -> None:
+    """Draw the shape of each mode."""
+    if args.plot is None:
+        return
+    with _figure(args, len(result.fields)) as panels:
+        for number, (panel, field) in enumerate(zip(panels, result.fields, strict=True)):
+            visualization.plot_field(problem, field, ax=panel)
+            panel.set_title(f"Mode {number + 1}: {result.frequencies[number]:.4g} Hz")
+
+
 @contextmanager
 def _figure(args: argparse.Namespace, count: int) -> Iterator[Any]:
-    """Give a row of axes, and write their figure afterwards."""
+    """Give axes in rows of up to four, and write their figure afterwards."""
+    rows, columns = -(-count // 4), min(count, 4)
     figure = require("matplotlib.figure", "visualization").Figure(
-        figsize=(4.6 * count, 4), layout="constrained"
+        figsize=(4.6 * columns, 4 * rows), layout="constrained"
     )
-    yield figure.subplots(1, count)
+    yield [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     with atomic.staged(atomic.check_target(args.plot, args.overwrite), args.overwrite) as stage:
         figure.savefig(stage, format=Path(args.plot).suffix[1:].lower(), dpi=130)

@@ -59,7 +59,7 @@ def _run(args: argparse.Namespace) -> int:
         method: make_solver(args, method, args.preconditioner)
         for method in (methods if args.method is None else [args.method])
     }
-    check_field_output(args)
+    check_field_output(args, "output")
     check_plot_and_outputs(args, output=(".vtu",))
 
     problem = load_system(args)

@@ -5,6 +5,7 @@ import json
 import meshio
 import numpy as np
 import pytest
+from scipy.linalg import eigh
 
 import qiskit_phase as qp
 from qiskit_phase.cli import main
@@ -140,3 +141,32 @@ def test_second_order_wedges_are_saved(box, monkeypatch):
     monkeypatch.setattr("qiskit_phase.cli._input.read_mesh", lambda *_, **__: box("wedge15"))
     assert main(["solve", "square.vtu", "--dirichlet", "left", "-o", "u.vtu"]) == 0
     assert qp.poisson("u.vtu", dirichlet=None).rhs.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("lumped", [False, True])
+def test_the_modes_of_a_frame_are_saved(capsys, tmp_path, lumped):
+    line = "modes roof.inp --physics frame --young 200 --area 2 --inertia 3 --dirichlet nodes:10"
+    options = "--density 5 --count 5 -o m.vtu --plot m.png --json" + " --lumped" * lumped
+    assert main(f"{line} {options}".split()) == 0
+    found = json.loads(capsys.readouterr().out)
+    frame = qp.frame("roof.inp", young=200, area=2, inertia=3, dirichlet=[0])
+    mass = qp.mass(frame, density=5, lumped=lumped).matrix.toarray()
+    values, vectors = eigh(frame.matrix.toarray(), mass)
+    np.testing.assert_allclose(found["frequencies"], values[:5] ** 0.5 / (2 * np.pi), rtol=1e-3)
+    shape = meshio.read("m.vtu").point_data["mode_2"]
+    np.testing.assert_allclose(abs(shape), abs(frame.displacements(vectors[:, 1])), atol=2e-3)
+    assert (tmp_path / "m.png").exists()
+
+
+@pytest.mark.filterwarnings("default")
+def test_the_modes_of_two_matrices(capsys):
+    np.savez("pair.npz", K=[[2.0, -1], [-1, 2]], M=np.eye(2) / 7)
+    line = ["modes", "pair.npz", "--variable", "K", "--count", "2"]
+    assert main([*line, "--mass-variable", "M", "--rhs", "ones"]) == 0
+    printed = capsys.readouterr()
+    values = [float(row.split()[2]) for row in printed.out.splitlines()[-2:]]
+    assert values == pytest.approx([7, 21], rel=1e-3)
+    assert "--rhs has no effect" in printed.err
+    for more, message in (([], "--mass FILE"), (["-o", "m.vtu"], "is a matrix")):
+        assert main([*line, *more]) == 2
+        assert message in capsys.readouterr().err

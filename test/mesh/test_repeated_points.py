@@ -28,7 +28,7 @@ def test_copies_are_told_with_a_distance_that_joins_them(box, kind, noise, parts
     points = whole.points[copies % size]
     points += np.random.default_rng(0).uniform(-noise, noise, points.shape)
     mesh = qp.Mesh(points, {kind: cells.reshape(rows.shape)})
-    joined = merged(mesh, float(re.search(r"merge_within=(\S+)\)", warning_for(mesh))[1]))
+    joined = merged(mesh, float(re.search(r"merge_within=(\S+)\.$", warning_for(mesh))[1]))
     assert len(joined.points) == size
     assert not warning_for(joined)
 
