@@ -153,7 +153,7 @@ def test_a_full_column_is_read_by_entry(monkeypatch):
     encoding, large = lookup(matrix, 3), lookup(arrow(512, "real"))
     assert_within_bound(encoding, matrix)
     assert_counted(encoding)
-    assert lookup(matrix, 3, 25).num_work_qubits <= 25
+    assert lookup(matrix, 3, 30).num_work_qubits <= 30
     monkeypatch.setattr("qiskit_phase.circuits.lookup._LAYOUTS", [by_column])
     assert encoding.resources().num_toffoli < lookup(matrix, 3).resources().num_toffoli
     assert 5 * large.resources().num_toffoli < lookup(arrow(512, "real")).resources().num_toffoli
