@@ -23,6 +23,7 @@ from qiskit_phase.assembly import (
     load,
     save,
     summarize,
+    to_sparse_observable,
     to_sparse_pauli_op,
     truncate,
 )
@@ -64,6 +65,7 @@ __all__ = [
     "save",
     "stress",
     "summarize",
+    "to_sparse_observable",
     "to_sparse_pauli_op",
     "truncate",
     "truss",

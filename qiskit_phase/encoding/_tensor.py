@@ -6,16 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 
 from qiskit_phase._support import checks
 from qiskit_phase.encoding._axes import rows_by_coordinates
 from qiskit_phase.encoding._components import component_labels
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._graph import Graph
+from qiskit_phase.encoding._growth import rows_by_growth
 from qiskit_phase.encoding._nodes import Nodes, find_nodes, joined_nodes, place_marks, single_nodes
 from qiskit_phase.encoding._stencil import rows_by_stencil
 
 _MOST_COMPONENTS = 8
+_MOST_COUPLINGS = 81
+"""A DoF of a solid's hexahedra is coupled to three components at 27 points."""
+_TINY = 32
+"""So few points may fit a wrong shape by chance."""
 _FEW = 4
 """So many irregular couplings are always few. In a large grid, a share of all is."""
 
@@ -73,9 +79,8 @@ def _find(pattern: sparse.csr_array, coordinates: np.ndarray | None) -> tuple[No
         elif (rows := rows_by_coordinates(nodes.points)) is not None:
             far, edges = _fit(nodes.graph, rows, 4).far, len(nodes.graph.indices) // 2
             if far <= max(_FEW, edges // 4):
-                if np.prod(rows.max(axis=1) + 1) == len(nodes.graph):
+                if not _may_wrap(rows):
                     return nodes, rows
-                # What looks like holes may be a ring, or the seam of a periodic grid.
                 other = _by_graph(nodes.graph)
                 is_whole = other is not None and other[0].flaws == 0
                 return nodes, other[1] if other is not None and is_whole else rows
@@ -100,6 +105,14 @@ def _find(pattern: sparse.csr_array, coordinates: np.ndarray | None) -> tuple[No
     return min(found, key=lambda option: option[0])[1:]
 
 
+def _may_wrap(rows: np.ndarray) -> bool:
+    """Tell whether a box's holes may come from a small ring, or a seam with points on both ends."""
+    if np.prod(rows.max(axis=1) + 1) == rows.shape[1]:
+        return False
+    counts = map(np.bincount, rows)
+    return rows.shape[1] <= _TINY or any(count[0] + count[-1] <= count.max() for count in counts)
+
+
 def _nodes_by_place(pattern: sparse.csr_array, coordinates: np.ndarray) -> Nodes:
     _, first, groups = np.unique(place_marks(coordinates), return_index=True, return_inverse=True)
     if len(first) == len(groups):
@@ -122,6 +135,11 @@ def _groupings(pattern: sparse.csr_array) -> Iterator[Nodes]:
         yield joined_nodes(pattern, groups, labels, None)
     if 0 < (nodes := find_nodes(pattern, None)).labels.max() < _MOST_COMPONENTS:
         yield nodes
+    if np.diff(pattern.indptr).max() <= _MOST_COUPLINGS:
+        # Each component loses other entries, but all reach the same DoFs in two steps.
+        links = pattern.astype(bool)
+        if 0 < (nodes := find_nodes(links @ links, None)).labels.max() < _MOST_COMPONENTS:
+            yield joined_nodes(pattern, nodes.vertices, nodes.labels, None)
 
 
 def _by_graph(graph: Graph) -> tuple[_Fit, np.ndarray] | None:
@@ -132,7 +150,7 @@ def _by_graph(graph: Graph) -> tuple[_Fit, np.ndarray] | None:
         if fit.far <= max(min(_FEW, edges // 4), edges // 20) and fit.flaws <= 0.35 * edges:
             if best is None or fit < best[0]:
                 best = fit, rows
-            if fit.flaws == 0:
+            if fit.flaws == 0 and len(graph) > _TINY:
                 break
     return best
 
@@ -143,6 +161,21 @@ def _proposals(graph: Graph) -> Iterator[np.ndarray]:
     if (rows := rows_by_stencil(graph)) is not None:
         yield rows
     yield np.arange(len(graph))[None]  # Breadth first, which follows a line.
+    if len(graph.indices) < 3 * len(graph):
+        yield _depth_first(graph)
+    if (rows := rows_by_growth(graph)) is not None:
+        yield rows
+
+
+def _depth_first(graph: Graph) -> np.ndarray:
+    """Return one axis that follows a ring, or a line with a few branches, piece after piece."""
+    size, starts = len(graph), graph.piece_ends[:-1]
+    links = sparse.csr_array(
+        (np.ones(len(graph.indices)), graph.indices, graph.indptr), shape=(size, size)
+    )
+    links += sparse.csr_array((np.ones(len(starts)), (starts - 1, starts)), shape=(size, size))
+    first = graph.degrees[: graph.piece_ends[0]].argmin()
+    return np.argsort(depth_first_order(links, first, return_predecessors=False))[None]
 
 
 def _as_numbered(graph: Graph) -> np.ndarray:

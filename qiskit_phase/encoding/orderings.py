@@ -16,11 +16,12 @@ from qiskit_phase._support.resources import keep_heap_warm
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._graph import Graph
+from qiskit_phase.encoding._gray import gray_addresses
 from qiskit_phase.encoding._nodes import Nodes, find_nodes, interleaved_nodes, single_nodes
 from qiskit_phase.encoding._separator import SeparatorOrdering, separator_encoding
 from qiskit_phase.encoding._tensor import grid_encoding
 
-_Name = Literal["auto", "natural", "lattice", "optimized", "separator", "grid"]
+_Name = Literal["auto", "natural", "lattice", "optimized", "separator", "grid", "gray"]
 NAMES = get_args(_Name)
 
 Ordering = _Name | SeparatorOrdering | Encoding | ArrayLike
@@ -72,7 +73,10 @@ def choose_encoding(
         candidates += _geometric(nodes, bits - nodes.label_bits, ordering, seed, effort, progress)
     baseline = None if ordering == "lattice" else np.arange(size)
     plan = partial(make_plan, matrix, num_qubits=bits, padding=padding, symmetric=symmetric)
-    return Encoding(_fewest_terms(plan, dofs.graph, candidates, baseline), num_qubits=bits)
+    addresses = _fewest_terms(plan, dofs.graph, candidates, baseline)
+    if ordering == "gray":
+        addresses = gray_addresses(dofs.graph, addresses, bits)
+    return Encoding(addresses, num_qubits=bits)
 
 
 def _explicit(ordering: Encoding | ArrayLike, size: int) -> Encoding:

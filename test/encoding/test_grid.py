@@ -9,6 +9,7 @@ import skfem
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from skfem.models import laplace
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import qiskit_phase as qp
@@ -139,6 +140,7 @@ def test_periodic(shape, periodic, mass):
     matrix, rows = laplacian(shape, periodic, mass)
     assert_in_fields(shuffled_addresses(matrix, rows), rows)
     assert_in_fields(Problem.from_matrix(matrix, ordering="grid").encoding.addresses, rows)
+    assert_in_fields(shuffled_addresses(matrix, None), rows, periodic=periodic)
 
 
 @pytest.mark.parametrize("count", [2, 3])
@@ -166,3 +168,43 @@ def test_what_is_no_grid_is_refused():
         Problem.from_matrix(tangle, coordinates=laplacian((20, 20))[1], ordering="grid")
     with pytest.raises(ValueError, match="show no grid"):
         Problem.from_matrix(np.random.default_rng(0).random((61, 61)), ordering="grid")
+
+
+@pytest.mark.parametrize("periodic", [[], [0, 1]])
+@pytest.mark.parametrize("mass", [0, 0.2])
+@pytest.mark.parametrize("shape", [(12, 9), (7, 9, 8)])
+def test_holes_and_springs_without_coordinates(shape, mass, periodic):
+    matrix, rows = laplacian(shape, periodic, mass)
+    matrix = matrix + sparse.csr_array(([0.5, 0.5], ([3, 40], [77, 101])), shape=matrix.shape)
+    kept = np.setdiff1d(np.arange(len(rows)), [0, 22, 67])
+    addresses = shuffled_addresses(matrix[kept][:, kept], None)
+    assert_in_fields(addresses, rows[kept], periodic=periodic)
+
+
+@pytest.mark.parametrize(("kind", "shape"), [MESHES[1], MESHES[4], (skfem.MeshHex, (8, 9, 8))])
+def test_elements_with_a_fixed_point_without_coordinates(kind, shape):
+    def point(x):
+        return (x == 1).all(axis=0)
+
+    basis = skfem.Basis(mesh := tensor_mesh(kind, shape), mesh.elem(), intorder=2)
+    form = skfem.BilinearForm(lambda u, v, _: u * v) if kind is not skfem.MeshHex else laplace
+    problem = Problem.from_form(form, basis, dirichlet=point(basis.doflocs), ordering="natural")
+    assert_in_fields(shuffled_addresses(problem.matrix, None), problem.coordinates)
+
+
+@pytest.mark.parametrize("shape", [(8,), (40,), (12, 6)])
+def test_ring_and_annulus(shape):
+    matrix, rows = laplacian(shape, [0])
+    angles = 2 * np.pi * rows[:, 0] / shape[0]
+    places = np.column_stack([np.cos(angles), np.sin(angles)]) * (1 + rows[:, 1:].sum(1))[:, None]
+    assert_in_fields(shuffled_addresses(matrix, places), rows, periodic=[0])
+
+
+def test_shuffled_vector_field_with_rollers_without_coordinates():
+    mesh = tensor_mesh(skfem.MeshQuad, (9, 12))
+    basis = skfem.Basis(mesh, skfem.ElementVector(mesh.elem()))
+    components = np.arange(basis.N) % 2
+    rollers = basis.doflocs[components, np.arange(basis.N)] == 0
+    problem = Problem.from_form(linear_elasticity(1.0, 0.7), basis, dirichlet=rollers)
+    addresses = shuffled_addresses(problem.matrix, None)
+    assert_in_fields(addresses, problem.coordinates, components[~rollers])
