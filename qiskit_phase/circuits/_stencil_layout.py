@@ -115,7 +115,7 @@ def layouts(
 
     allowed = min(len(rows) // 4, 4 + 8 * MAX_FAR * len(rows) // max(total, 1))
     ranks = {}
-    for layout in _proposals(num_qubits, components, _chains(rows, columns, num_qubits)):
+    for layout in _proposals(num_qubits, components, _carries(rows ^ columns, num_qubits)):
         strays = 0
         for qubits in layout.axes:
             strays |= far(qubits)
@@ -124,16 +124,24 @@ def layouts(
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def _proposals(num_qubits: int, components: int | None, chains: list[Register]) -> Iterator[Layout]:
-    """Yield up to three axes side by side, with components below or above; and the ``chains``."""
+def _proposals(num_qubits: int, components: int | None, below: list[set[int]]) -> Iterator[Layout]:
+    """Yield up to three axes side by side, with components below or above; or interleaved."""
     ends = list(product(range(4), range(3)))
     if components is not None:
         bits = (components - 1).bit_length()
         ends = [(bits, 0), (0, bits)]
-    splits = [chains] if sum(len(chain) > 1 for chain in chains) <= 3 else []
+    chains, splits = _chains(below), []
+    # Those of several qubits are axes, and each must hold all the qubits that carry into it.
+    closed = all(below[chain[-1]] <= set(chain) for chain in chains)
+    if closed and max(sum(len(chain) > 1 for chain in chains), len(chains) - max(ends)[0]) <= 3:
+        splits.append(chains)
     for low, high in ((low, num_qubits - top) for low, top in ends if low + top <= num_qubits):
-        for cuts in (cuts for k in range(3) for cuts in combinations(range(low + 1, high), k)):
-            splits.append([tuple(range(*bounds)) for bounds in pairwise([low, *cuts, high])])
+        # A carry links the bits of one axis, so no field starts where one arrives.
+        apart = set(range(min(low, 1), high))
+        starts = [qubit for qubit in range(low, high) if not below[qubit] & apart]
+        if (low == high or low in starts) and not any(lower & apart for lower in below[high:]):
+            for cuts in (cuts for k in range(3) for cuts in combinations(starts[1:], k)):
+                splits.append([tuple(range(*bounds)) for bounds in pairwise([low, *cuts, high])])
     for fields in splits:
         # A second-order element has two kinds of point along each axis, told apart by the low bit.
         for skip in range(1 + any(len(field) > 2 for field in fields)):
@@ -143,17 +151,18 @@ def _proposals(num_qubits: int, components: int | None, chains: list[Register]) 
                 yield Layout(local, axes)
 
 
-def _chains(rows: np.ndarray, columns: np.ndarray, num_qubits: int) -> list[Register]:
-    """Return the axes that the carries show, for an ordering that interleaves their bits.
+def _carries(masks: np.ndarray, num_qubits: int) -> list[set[int]]:
+    """Return for each qubit those that change whenever it does, and more often: its lower bits."""
+    changes = masks[:, None] >> np.arange(num_qubits) & 1
+    both, counts = changes.T @ changes, changes.sum(axis=0)
+    below = (both > 0.9 * counts[:, None]) & (counts > 1.2 * counts[:, None])
+    return [set(np.flatnonzero(row).tolist()) for row in below]
 
-    Where counting sets a bit, it clears the lower bits of the same axis.
-    """
-    qubits = np.arange(num_qubits)
-    set_, cleared = ((a & ~b)[:, None] >> qubits & 1 for a, b in ((rows, columns), (columns, rows)))
-    below = 3 * (set_.T @ cleared) > 2 * set_.sum(axis=0)[:, None]
+
+def _chains(below: list[set[int]]) -> list[Register]:
+    """Return the axes that the carries show, wherever their qubits lie."""
     chains: list[Register] = []
-    for qubit in np.argsort(below.sum(axis=1), kind="stable").tolist():
-        parents = [chain for chain in chains if below[qubit, list(chain)].all()]
-        parent = max(parents, key=len, default=())
+    for qubit in sorted(range(len(below)), key=lambda qubit: len(below[qubit])):
+        parent = max(filter(below[qubit].issuperset, chains), key=len, default=())
         chains = [*(chain for chain in chains if chain != parent), (*parent, qubit)]
     return chains

@@ -13,6 +13,9 @@ MAX_DEPARTING = 1000
 """No more DoFs may depart from a stencil, however large the grid."""
 
 _MAX_VALUES = 50_000
+_MAX_STATES_PER_DOF = 32
+"""A grid leaves at most half of each axis unused, and half of the components' values."""
+
 _MAX_TRIES, _TRIED_ENTRIES = 48, 1 << 21
 """So many layouts are tried in full, or fewer, so that they have so many entries together."""
 
@@ -40,6 +43,8 @@ def find_stencil(
             gets a value that widens neither the stencil's row sum nor its interval.
         components: The DoFs of each point, if they are known.
     """
+    if 1 << num_qubits > _MAX_STATES_PER_DOF * len(addresses):
+        return None
     found = stencil_or_reason(matrix, addresses, num_qubits, padding, components)
     return found if isinstance(found, Stencil) else None
 
@@ -70,10 +75,9 @@ def stencil_or_reason(
         made = moves(layout, entries.rows, entries.columns, spanning)
         if len(made.far) > MAX_FAR or not _is_filled(layout, made, entries.columns):
             continue
-        size = len(spanning)
-        limit = min(MAX_DEPARTING, max(size // 4, min(8 << len(layout.local), size // 2)))
+        limit = _most_departing(len(spanning), layout, components)
         kinds = sort_into_kinds(entries, layout, made, addresses)
-        fitted = size if kinds is None else kinds.cheapest(limit)
+        fitted = len(spanning) if kinds is None else kinds.cheapest(limit)
         if isinstance(fitted, int):
             misses.append((fitted, limit))
             continue
@@ -88,6 +92,16 @@ def stencil_or_reason(
             "That comes of a large inclusion or hole, of {}, or of the ordering. {}"
         ).format(*min(misses), _UNEVEN, _REORDER)
     return f"At these addresses, its entries do not join the neighbours of a grid. {_REORDER}"
+
+
+def _most_departing(size: int, layout: Layout, components: int | None) -> int:
+    """Return how many of ``size`` DoFs are few: a quarter, or on a small grid one cell's.
+
+    Each local qubit beyond the components' doubles the freedom of the fit, and halves the number.
+    """
+    bits = min(len(layout.local), 1 if components is None else (components - 1).bit_length())
+    few = max(size // 4, min(8 << bits, size // 2)) >> len(layout.local) - bits
+    return min(MAX_DEPARTING, max(few, 2 << bits))
 
 
 def _is_filled(layout: Layout, made: Moves, columns: np.ndarray) -> bool:
