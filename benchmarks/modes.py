@@ -4,6 +4,7 @@ python -m benchmarks.modes [--seeds 10] [--large]
 """
 
 import argparse
+import time
 import warnings
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 
 import qiskit_phase as qp
-from benchmarks._common import print_table, timed
+from benchmarks._common import print_table
 from qiskit_phase import paper
 from qiskit_phase.solvers import ConvergenceWarning, Modes
 
@@ -86,7 +87,10 @@ def row(name, stiffness, seeds):
     mass = qp.mass(stiffness, density=DENSITY)
     exact = reference(stiffness, mass)
     sizes = np.where(exact > 1e-6 * exact[-1], exact, exact[-1])
-    runs = [timed(lambda s=s: Modes(COUNT, seed=s).solve(stiffness, mass)) for s in range(seeds)]
+    runs = []
+    for seed in range(seeds):
+        start = time.process_time()
+        runs.append((Modes(COUNT, seed=seed).solve(stiffness, mass), time.process_time() - start))
     errors = np.array([(abs(result.eigenvalues - exact) / sizes).max() for result, _ in runs])
     good = (errors <= TOLERANCE) & [result.converged for result, _ in runs]
     return (
@@ -111,7 +115,7 @@ def main():
     header = ["problem", "N", "qubits", "within 1e-3", "worst error", "evaluations"]
     cases = (LARGE if arguments.large else SMALL).items()
     rows = (row(name, make(), arguments.seeds) for name, make in cases)
-    print_table([*header, "million circuits", "slowest (s)"], rows)
+    print_table([*header, "million circuits", "slowest (CPU s)"], rows)
 
 
 if __name__ == "__main__":

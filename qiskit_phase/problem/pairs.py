@@ -126,6 +126,10 @@ def eigenvalue_ceiling(stiffness: sparse.csr_array, mass: Problem) -> float:
         raise ValueError(_NOT_DEFINITE)
     scaling = sparse.diags_array(diagonal**-0.5)
     k, m = scaling @ stiffness @ scaling, scaling @ mass.matrix @ scaling
+    if stiffness.count_nonzero() and not 1e-290 < np.abs(k.data).max(initial=0) < 1e290:
+        raise ValueError(
+            "The stiffness over the mass would overflow or underflow a float. Change their units."
+        )
     if len(diagonal) <= _DENSE_ROWS:
         try:
             hermitian = (k + k.conj().T).toarray() / 2

@@ -8,12 +8,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from qiskit_phase.solvers._pencil import Pencil
 
 EPS = float(np.finfo(float).eps)
+_DENSE_ROWS = 1024
 _ROUND_OFF = 16 * EPS
 """A strain energy below this share of the diagonal's cannot be told from 0."""
 
@@ -45,11 +46,13 @@ def judge(pencil: Pencil, vectors: np.ndarray, epsilon: float) -> Verdict:
 
     def fault(i: int, value: float) -> str | None:
         margin, stated = epsilon * abs(value), f"has the eigenvalue {value * pencil.unit:.6g}"
-        if i in rigid:
-            reach = abs(value) / epsilon
-            is_near = count_below(reach) <= rigid.stop and count_below(-reach) >= rigid.start
-            return None if is_near or not value else f"{stated} in the place of 0"
-        if margin < noises[i]:
+        if i in rigid:  # Its error is relative to the nearest eigenvalue that is not 0.
+            reach = max(abs(value), noises[i]) / epsilon
+            if count_below(reach) <= rigid.stop and count_below(-reach) >= rigid.start:
+                return None
+            if abs(value) > noises[i]:
+                return f"{stated} in the place of 0"
+        if margin < noises[i] or i in rigid:
             return f"{stated}, which round-off in the stiffness may change by more than epsilon"
         if (below := count_below(value - margin)) > i:
             return f"{stated}, which is too high, as the true ones clearly below it number {below}"
@@ -75,6 +78,12 @@ def judge(pencil: Pencil, vectors: np.ndarray, epsilon: float) -> Verdict:
 def _negatives(matrix: sparse.csr_array) -> int:
     """Return the number of a Hermitian matrix's negative eigenvalues, from the pivots of LDL."""
     diagonal, options = np.abs(matrix.diagonal()), {"SymmetricMode": True, "Equil": False}
+    if len(diagonal) <= _DENSE_ROWS:
+        # Pivoting stays exact right beside a repeated eigenvalue. Each 2 x 2 pivot has both signs.
+        dense = matrix.toarray()
+        factorise = linalg.get_lapack_funcs("sytrf" if np.isrealobj(dense) else "hetrf", [dense])
+        factor, swaps, _ = factorise(dense)
+        return int((factor.diagonal().real[swaps > 0] < 0).sum() + (swaps < 0).sum() // 2)
     nudge = sparse.diags_array(EPS * np.where(diagonal, diagonal, EPS))
     while True:
         with suppress(RuntimeError):

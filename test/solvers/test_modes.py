@@ -119,6 +119,27 @@ def test_a_very_stiff_spring_does_not_make_modes_look_rigid(penalty):
     assert is_right or penalty > 1e16
 
 
+def test_a_mode_that_round_off_hides_is_not_taken_for_a_rigid_one():
+    tie = 1e16 * np.array([[1, -1, 0], [-1, 1, 0], [0, 0, 0]])
+    with pytest.warns(ConvergenceWarning):
+        assert not Modes(1, seed=0).solve(K3 + tie, M3).converged
+
+
+def test_a_repeated_eigenvalue_meets_the_least_epsilon():
+    problem = membrane(9, 9)
+    assert Modes(4, epsilon=1e-10, seed=0).solve(problem, qp.mass(problem)).converged
+
+
+def test_a_large_problem_is_judged_too():
+    problem = membrane(35, 35)
+    mass = qp.mass(problem, lumped=True)
+    result = Modes(2, seed=0).solve(problem, mass)
+    assert result.converged
+    np.testing.assert_allclose(result.frequencies, np.sqrt([2, 5]) / 2, rtol=1e-2)
+    with pytest.warns(ConvergenceWarning, match="too high"):
+        Modes(1, initial_point=result.parameters[1], optimizer=stay).solve(problem, mass)
+
+
 def test_the_circuits_prepare_the_fields_and_the_record_is_whole():
     problem, seen = rod(4, [0]), []
     mass = qp.mass(problem, density=7850.0)
@@ -238,6 +259,8 @@ def test_runtime_runs_on_a_fake_backend(kind):
         ({"initial_point": np.ones((4, 3))}, (K3, M3), "up to 3 modes"),
         ({}, (np.triu(K3), M3), "symmetric"),
         ({}, (K3, -M3), "positive definite"),
+        ({}, (1e200 * K3, 1e-200 * M3), "Change their units"),
+        ({}, (1e-200 * K3, 1e200 * M3), "Change their units"),
         ({}, (sparse.eye_array(20_000),) * 2, "limit is 14"),
     ],
 )
