@@ -10,13 +10,20 @@ _BORDER = 1e-3
 """The weight of a node on a side of the grid. Its couplings are not those of the nodes inside."""
 
 
-def component_labels(matrix: sparse.csr_array, nodes: Nodes, rows: np.ndarray) -> np.ndarray:
+def component_labels(
+    matrix: sparse.csr_array, nodes: Nodes, rows: np.ndarray, free_dofs: np.ndarray | None
+) -> np.ndarray:
     """Return the component of each DoF, given each vertex's ``rows`` along the axes.
 
-    The order of a node's DoFs tells, unless they were shuffled or some are fixed. Then the
+    The order of a node's DoFs tells, or their numbers before some were fixed. Failing that, the
     entries do. A wrong guess makes the matrix less regular, and never wrong.
     """
     labels, count = nodes.labels.copy(), int(nodes.labels.max()) + 1
+    if free_dofs is not None and free_dofs[-1] >= len(free_dofs):
+        groups, components = np.divmod(free_dofs, count)
+        changes = np.diff(groups) != 0
+        if changes.sum() + 1 == len(nodes.graph) and not np.diff(nodes.vertices)[~changes].any():
+            return components
     members = np.full((len(nodes.graph), count), -1)
     members[nodes.vertices, labels] = np.arange(len(labels))
     whole = members[:, -1] >= 0

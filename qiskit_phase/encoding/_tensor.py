@@ -41,7 +41,10 @@ class _Fit(NamedTuple):
 
 
 def grid_encoding(
-    matrix: sparse.csr_array, pattern: sparse.csr_array, coordinates: np.ndarray | None
+    matrix: sparse.csr_array,
+    pattern: sparse.csr_array,
+    coordinates: np.ndarray | None,
+    free_dofs: np.ndarray | None,
 ) -> Encoding:
     """Return addresses with the component in the lowest bits, and then each axis in binary.
 
@@ -49,7 +52,7 @@ def grid_encoding(
         ValueError: The DoFs form no tensor grid.
     """
     nodes, rows = _find(pattern, coordinates)
-    addresses, bits = component_labels(matrix, nodes, rows), nodes.label_bits
+    addresses, bits = component_labels(matrix, nodes, rows, free_dofs), nodes.label_bits
     for row in rows:
         addresses |= row[nodes.vertices] << bits
         bits += int(row.max()).bit_length()

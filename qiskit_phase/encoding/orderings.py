@@ -41,8 +41,13 @@ def choose_encoding(
     seed: int,
     effort: float,
     progress: bool = False,
+    *,
+    free_dofs: np.ndarray | None = None,
 ) -> Encoding:
-    """Return the encoding that a user's ``ordering`` stands for, on a canonical CSR matrix."""
+    """Return the encoding that a user's ``ordering`` stands for, on a canonical CSR matrix.
+
+    ``free_dofs`` numbers its rows among all DoFs, which shows the components that rollers left.
+    """
     size, seed = matrix.shape[0], checks.integer(seed, "seed", 0)
     if not 0 < checks.non_negative(effort, "effort") <= 10_000:
         raise ValueError(f"effort must be above 0 and at most 10,000, got {effort!r}.")
@@ -60,7 +65,7 @@ def choose_encoding(
         options = ordering if isinstance(ordering, SeparatorOrdering) else SeparatorOrdering()
         return separator_encoding(pattern, coordinates, options, seed)
     if ordering == "grid":
-        return grid_encoding(matrix, pattern, coordinates)
+        return grid_encoding(matrix, pattern, coordinates, free_dofs)
 
     keep_heap_warm()
     bits = checks.qubits_for(size)

@@ -14,6 +14,7 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import qiskit_phase as qp
 from qiskit_phase import Problem, paper
+from qiskit_phase.encoding.orderings import choose_encoding
 
 MESHES = [
     (skfem.MeshLine, (11,)),
@@ -208,3 +209,15 @@ def test_shuffled_vector_field_with_rollers_without_coordinates():
     problem = Problem.from_form(linear_elasticity(1.0, 0.7), basis, dirichlet=rollers)
     addresses = shuffled_addresses(problem.matrix, None)
     assert_in_fields(addresses, problem.coordinates, components[~rollers])
+
+
+@pytest.mark.parametrize("shape", [(2, 2, 7), (6, 5, 9)])
+def test_numbers_of_the_free_dofs_tell_components_on_thin_and_graded_grids(shape):
+    mesh = skfem.MeshHex.init_tensor(*(np.arange(size) ** 1.5 for size in shape))
+    basis = skfem.Basis(mesh, skfem.ElementVector(mesh.elem()), intorder=2)
+    rollers = basis.doflocs[np.arange(basis.N) % 3, np.arange(basis.N)] == 0
+    form = linear_elasticity(1.0, 0.7)
+    problem = Problem.from_form(form, basis, dirichlet=rollers, ordering="natural")
+    options = problem.matrix, problem.coordinates, 0.0, "grid", 0, 1.0
+    encoding = choose_encoding(*options, free_dofs=problem.free_dofs)
+    assert np.array_equal(encoding.addresses % 4, problem.free_dofs % 3)
