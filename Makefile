@@ -33,8 +33,9 @@ test-oldest:
 	$(VENV)-oldest/bin/pytest -n 2
 
 # MESHES=FOLDER runs on your own meshes.
-benchmark: $(VENV)/.group-benchmark
-	$(BIN)/python -m benchmarks.conversion $(if $(MESHES),--meshes '$(MESHES)')
+benchmark:
+	$(MAKE) VENV=$(VENV)-benchmark $(VENV)-benchmark/.group-benchmark
+	$(VENV)-benchmark/bin/python -m benchmarks.conversion $(if $(MESHES),--meshes '$(MESHES)')
 
 $(VENV)/.pip:
 	$(PYTHON) -m venv $(VENV)

@@ -40,7 +40,7 @@ class Problem:
 
     ``ordering``
         How DoFs get their basis states, which decides the number of Pauli terms: ``"auto"``,
-        ``"natural"``, ``"lattice"``, ``"optimized"``, ``"separator"``, a
+        ``"natural"``, ``"lattice"``, ``"optimized"``, ``"gray"``, ``"grid"``, ``"separator"``, a
         :class:`SeparatorOrdering`, an :class:`Encoding`, or one address for each free DoF.
     ``padding``
         The diagonal value on unused basis states. ``"auto"`` keeps the ends of a definite
@@ -407,7 +407,14 @@ class Problem:
         With ``progress``, ``"optimized"`` shows a bar if standard error is a terminal.
         """
         encoding = choose_encoding(
-            self.matrix, self.coordinates, self.padding, ordering, seed, effort, progress
+            self.matrix,
+            self.coordinates,
+            self.padding,
+            ordering,
+            seed,
+            effort,
+            progress,
+            free_dofs=self.free_dofs,
         )
         system.warn_of_idle_effort(ordering, effort)
         return replace(self, encoding=encoding)
@@ -449,7 +456,7 @@ def build_problem(
     if coordinates is not None:
         coordinates = system.checked_coordinates(coordinates, len(fixed))[free]
     value = system.padding_value(matrix, padding)
-    encoding = choose_encoding(matrix, coordinates, value, ordering, seed, effort)
+    encoding = choose_encoding(matrix, coordinates, value, ordering, seed, effort, free_dofs=free)
     system.warn_of_idle_effort(ordering, effort)
     if value and not isinstance(padding, str) and len(free) == 1 << encoding.num_qubits:
         warn(f"padding has no effect, since the {len(free):,} free DoFs fill every basis state.")
