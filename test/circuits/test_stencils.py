@@ -163,6 +163,7 @@ SMALL = {
     "periodic solid": lambda: random_stencil((3, 4, 3), (True, True, False), 1, "hermitian", 1),
     "convection": lambda: random_stencil((4, 7), (False, False), 1, "real", 2),
     "complex": lambda: random_stencil((6, 3), (True, True), 2, "complex", 3),
+    "six components": lambda: random_stencil((5,), (False,), 6, "symmetric", 4),
     "springs": lambda: with_springs(
         qp.poisson(mesh("Tri", 9, 10), **GRID), (0, 0), (9, 40), (20, 21)
     ),
