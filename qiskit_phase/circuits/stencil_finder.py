@@ -130,7 +130,7 @@ def _entries(
     snapped = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
     is_hermitian = not (snapped != snapped.conj().T).nnz
     independent = (data != 0) & ((listed.row >= listed.col) | (not is_hermitian))
-    if len(np.unique(data[independent])) > max(12, 0.6 * np.count_nonzero(independent)):
+    if len(np.unique(data[independent])) > max(24, 0.6 * np.count_nonzero(independent)):
         return None
 
     if padding is None:

@@ -148,6 +148,7 @@ SMALL = {
     "hexahedra": lambda: qp.poisson(mesh("Hex", 5, 6, 7), **GRID),
     "natural hexahedra": lambda: qp.poisson(mesh("Hex", 3, 4, 3), dirichlet=None, **GRID),
     "tetrahedra": lambda: qp.poisson(mesh("Tet", 4, 3, 5), dirichlet=left, **GRID),
+    "two cubes": lambda: qp.poisson(mesh("Tet", 2, 2, 3), dirichlet=lambda x: x[2] == 0, **GRID),
     "second order": lambda: qp.poisson(mesh("Tri", 5, 4), order=2, **GRID),
     "plane strain": lambda: qp.elasticity(mesh("Tri", 6, 5), dirichlet=left, **STEEL),
     "roller": lambda: qp.elasticity(mesh("Quad", 7, 4), dirichlet={left: (0, None)}, **STEEL),
