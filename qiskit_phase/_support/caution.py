@@ -4,9 +4,9 @@ import inspect
 import warnings
 
 
-def warn(message: str) -> None:
-    """Give a ``UserWarning`` at the first caller outside this package."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Give a warning at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "qiskit_phase":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

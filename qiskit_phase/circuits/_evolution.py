@@ -2,7 +2,6 @@
 
 import numbers
 import sys
-import warnings
 from collections.abc import Hashable, Iterable
 from itertools import groupby
 
@@ -10,6 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._blocks import Block, hermitian_blocks
 from qiskit_phase.circuits._paulis import OperatorLike, phases
@@ -66,10 +66,9 @@ def evolution_circuit(
     if not np.isfinite(radians):
         raise ValueError(f"The operator times the time {time!r} overflows a float. Scale it down.")
     if radians > _MOST_RADIANS:
-        warnings.warn(
+        warn(
             f"The evolution turns by {radians:.1g} radians, so round-off leaves its angles few "
-            "digits or none. Check the units of the time and the operator.",
-            stacklevel=2,
+            "digits or none. Check the units of the time and the operator."
         )
 
     # Neighbouring factors of one block merge, so one block needs no repetition at all.

@@ -3,13 +3,13 @@
 import argparse
 import shutil
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from qiskit_phase._support import atomic
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.optional import require
 from qiskit_phase._support.progress import progress_bar
 from qiskit_phase._support.resources import format_bytes
@@ -44,10 +44,9 @@ def _run(args: argparse.Namespace) -> None:
         require("pyarrow", "parquet")
         suffix = Path(args.output).suffix.lower()
         if suffix[1:2].isalpha() and suffix not in (".parquet", ".parq", ".pq"):
-            warnings.warn(
+            warn(
                 f"-o always writes Parquet, although {args.output!r} ends in {suffix!r}. For "
-                "labelled terms as JSON or CSV, use --terms FILE.",
-                stacklevel=1,
+                "labelled terms as JSON or CSV, use --terms FILE."
             )
     with _workers(args) as options:
         start = time.perf_counter()
@@ -103,9 +102,7 @@ def _workers(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield {"threads": args.threads}
         return
     if args.threads is not None and args.terms is None:
-        warnings.warn(
-            "--threads has no effect with --scheduler. Set it on the workers.", stacklevel=1
-        )
+        warn("--threads has no effect with --scheduler. Set it on the workers.")
     distributed = require("distributed", "cluster")
     try:
         client = distributed.Client(args.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -1,9 +1,9 @@
 """``qiskit-phase cost``: what a solve would take on a device, with no simulation."""
 
 import argparse
-import warnings
 from typing import Any
 
+from qiskit_phase._support.caution import warn
 from qiskit_phase.cli._input import add_input_options
 from qiskit_phase.cli._report import Row, add_json_option, report
 from qiskit_phase.cli._solvers import PRECONDITIONERS, add_solver_options, load_system, make_solver
@@ -45,7 +45,7 @@ def _run(args: argparse.Namespace) -> None:
     if not figures:
         raise next(iter(refusals.values()))
     for name, refusal in refusals.items():
-        warnings.warn(f"There is no cost for --preconditioner {name}. {refusal}", stacklevel=1)
+        warn(f"There is no cost for --preconditioner {name}. {refusal}")
     rows: list[Row] = [
         ("method", "method", args.method),
         ("dofs", "DoFs", len(problem.free_dofs)),

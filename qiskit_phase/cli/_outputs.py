@@ -2,11 +2,11 @@
 
 import argparse
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from qiskit_phase._support import atomic, checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.cli._messages import OptionError
 from qiskit_phase.cli._values import table_path
 
@@ -44,4 +44,4 @@ def check_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None
         atomic.check_target(path, args.overwrite)
         taken[target] = f"the output of {flag}"
     if args.overwrite and not paths.keys() & WRITTEN.keys():
-        warnings.warn("--overwrite has no effect, since no file is written.", stacklevel=1)
+        warn("--overwrite has no effect, since no file is written.")

@@ -2,10 +2,10 @@
 
 import argparse
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
+from qiskit_phase._support.caution import warn
 from qiskit_phase.cli import _values
 from qiskit_phase.cli._messages import OptionError, flag_of
 from qiskit_phase.cli._places import PLACE, with_places
@@ -158,7 +158,7 @@ def _by_name(items: list[str], flag: str, read: Callable[[str, str], Any]) -> di
         if PLACE.fullmatch(item):
             raise OptionError(f"{flag} needs a value after the plane, as in {flag} {item}=5.")
         if name in values:
-            warnings.warn(f"{flag} names {name!r} twice. Only its last value holds.", stacklevel=1)
+            warn(f"{flag} names {name!r} twice. Only its last value holds.")
         values[name] = read(text, flag)
     return values
 

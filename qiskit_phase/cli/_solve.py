@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import spsolve
 
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.cli._fields import check_field_output, save_fields
 from qiskit_phase.cli._input import add_input_options
@@ -115,7 +116,7 @@ def _first_solution(solvers: dict[str, Any], problem: Problem) -> tuple[str, Any
         raise refusals[0]
     method, result, notes = min(attempts, key=lambda a: (not a[1].converged, a[1].residual))
     for note in notes:
-        warnings.warn(note.message, stacklevel=1)
+        warn(str(note.message), note.category)
     return method, result
 
 

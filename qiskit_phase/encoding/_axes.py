@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from itertools import combinations, product
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from qiskit_phase.encoding import _layout
 
@@ -55,6 +54,8 @@ def _directions(points: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
 
 def _across_sides(layout: np.ndarray) -> np.ndarray:
     """Return the heights above the largest sides of the hull, since rows are parallel to them."""
+    from scipy.spatial import ConvexHull, QhullError
+
     try:
         hull = ConvexHull(layout.T)
     except QhullError:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +17,7 @@ from qiskit_phase._support.resources import require_memory
 from qiskit_phase.encoding import Encoding
 from qiskit_phase.encoding.orderings import Ordering, choose_encoding
 from qiskit_phase.mesh import Mesh
-from qiskit_phase.mesh.foreign import components_at_points, from_skfem, skfem_cell_type
+from qiskit_phase.mesh.foreign import components_at_points, from_skfem
 from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import system
 from qiskit_phase.problem._forms import assemble_forms, dof_locations, read_pairs
@@ -57,6 +56,7 @@ class Problem:
         free_dofs: The index of each free DoF in the whole finite-element vector.
         encoding: The basis state of each free DoF.
         padding: The diagonal value on the other basis states.
+        mesh: The mesh that the problem was made on, at the problem's order; or ``None``.
         num_components: How many consecutive DoFs each point of :attr:`mesh` has, so that
             ``expand(u).reshape(-1, num_components)`` has a row for each point. It is ``None`` if
             there is no mesh, or if the DoFs are not the values at its points.
@@ -71,7 +71,7 @@ class Problem:
     _boundary_values: np.ndarray
     _contributions: Contributions
     num_components: int | None = None
-    _mesh: Mesh | skfem.Mesh | None = None
+    mesh: Mesh | None = None
     _model: Model | None = None
     _lifting: Lifting | None = None
     _padding_rule: Literal["auto", "given", "mass"] = "auto"
@@ -127,8 +127,10 @@ class Problem:
         <Problem with 49 free DoFs on 6 qubits>
         """
         pairs, basis = read_pairs(form, basis)
+        mesh = None
         with suppress(ValueError):  # scikit-fem takes meshes that a Mesh refuses.
-            warn_of_repeated_points(from_skfem(basis.mesh))
+            mesh = from_skfem(basis.mesh)
+            warn_of_repeated_points(mesh)
         constraints = read_constraints(dirichlet, dirichlet_values, basis.N)
         contributions, load = assemble_forms(pairs, load, basis, parameters or {})
         return build_problem(
@@ -138,8 +140,8 @@ class Problem:
             dof_locations(basis),
             constraints,
             EncodingOptions(ordering, padding, seed, effort),
-            mesh=basis.mesh if skfem_cell_type(basis.mesh) else None,
-            num_components=components_at_points(basis),
+            mesh=mesh,
+            num_components=components_at_points(basis) if mesh else None,
         )
 
     @classmethod
@@ -229,11 +231,6 @@ class Problem:
             constraints,
             EncodingOptions(ordering, padding, seed, effort),
         )
-
-    @cached_property
-    def mesh(self) -> Mesh | None:
-        """The mesh that the problem was made on, at the problem's order; or ``None``."""
-        return from_skfem(self._mesh) if isinstance(self._mesh, skfem.Mesh) else self._mesh
 
     @property
     def component_names(self) -> tuple[str, ...] | None:
@@ -432,7 +429,7 @@ def build_problem(
     constraints: Constraints,
     options: EncodingOptions,
     *,
-    mesh: Mesh | skfem.Mesh | None = None,
+    mesh: Mesh | None = None,
     num_components: int | None = None,
     model: Model | None = None,
 ) -> Problem:
@@ -445,7 +442,7 @@ def build_problem(
         coordinates: A place for every DoF, or ``None``.
         constraints: The fixed DoFs and their values. At least one DoF is free.
         options: The user's choice of addresses and padding.
-        mesh: What the problem was made on. One of scikit-fem's is converted when it is asked for.
+        mesh: What the problem was made on.
         num_components: The DoFs at each of its points, if they are the values there.
         model: The ready-made physics that it comes from.
     """

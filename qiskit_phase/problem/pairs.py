@@ -100,7 +100,7 @@ def _difference(first: Problem, second: Problem) -> str | None:
     if len(first.free_dofs) != len(second.free_dofs):
         return f"they have {len(second.free_dofs):,} and {len(first.free_dofs):,} free DoFs"
     # A matrix that was condensed before it became a problem does not know its DoFs' numbers.
-    numbered = all(p._mesh is not None or p._constraints.fixed.any() for p in (first, second))
+    numbered = all(p.mesh is not None or p._constraints.fixed.any() for p in (first, second))
     if numbered and not np.array_equal(first.free_dofs, second.free_dofs):
         return "they fix different DoFs"
     if first.coordinates is not None and second.coordinates is not None:

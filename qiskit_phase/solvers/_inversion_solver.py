@@ -107,7 +107,7 @@ class InversionSolver(ABC):
         """
         system = self._system(problem, rhs, MAX_PRICED_QUBITS, "price")
         if not system.load_norm:
-            warn_of_zero_load(3)
+            warn_of_zero_load()
             return SolverEstimate(0, system.num_qubits, 0, 0.0, 1 / system.smallest, None)
         inversion = self._cheapest(system)
         form, counts = inversion.form, (inversion.uses, inversion.num_qubits, inversion.num_cx)

@@ -1,6 +1,5 @@
 """The lowest vibration modes, by a variational circuit with deflation."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from qiskit_algorithms.gradients import BaseEstimatorGradient
 from qiskit_algorithms.optimizers import Minimizer, Optimizer
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.progress import progress_bar
 from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers import _optimizers
@@ -147,7 +147,7 @@ class Modes:
         if self.seed is not None:
             checks.integer(self.seed, "seed", 0)
         _optimizers.check_options(self.optimizer, self.callback)
-        self._primitive().check(stacklevel=4)
+        self._primitive().check()
 
     def solve(self, stiffness: ProblemOrMatrix, mass: ProblemOrMatrix) -> ModesResult:
         """Find the modes of a problem and its :func:`~qiskit_phase.mass`, or of two matrices.
@@ -173,14 +173,13 @@ class Modes:
         points, vectors, costs = zip(*(found[i] for i in order), strict=True)
         values, residuals, fault = judge(pencil, np.array(vectors), self.epsilon)
         if self.gradient is not None and not any(cost.gradients for cost in costs):
-            warnings.warn("gradient has no effect, as this optimizer asks for none.", stacklevel=2)
+            warn("gradient has no effect, as this optimizer asks for none.")
         if fault:
-            warnings.warn(
+            warn(
                 f"Modes did not converge to epsilon={self.epsilon:g}: {fault}. The largest "
                 f"residual is {residuals.max():.2g}. "
                 f"{self._remedy(any(cost.error for cost in costs))}",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         circuit, runs = ansatz.bound(points[0]), sum(cost.num_circuits() for cost in costs)
         return ModesResult(
@@ -254,16 +253,7 @@ class Modes:
 
     def _remedy(self, is_noisy: bool) -> str:
         """Return the changes to the options that may help, and none that is already made."""
-        remedies = {
-            "more shots": self.sampler is not None,
-            "a smaller precision in the estimator": self.sampler is None and is_noisy,
-            "more iterations in the optimizer": self.optimizer is not None,
-            "a deeper ansatz": isinstance(self.ansatz, QuantumCircuit),
-            "a greater depth": self.depth is not None,
-            "another seed": self.initial_point is None,
-            "another initial_point": self.initial_point is not None,
-        }
-        helpful = ", ".join(remedy for remedy, applies in remedies.items() if applies)
+        helpful = ", ".join(_optimizers.remedies(self, is_noisy, {}))
         return f"Use {helpful}, a coarser mesh or a larger epsilon."
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
 from qiskit_algorithms.optimizers import Minimizer, Optimizer, OptimizerResult, SciPyOptimizer
 from scipy import sparse
 
@@ -117,3 +118,18 @@ def _result(point: np.ndarray) -> OptimizerResult:
     result = OptimizerResult()
     result.x = point
     return result
+
+
+def remedies(solver: Any, is_noisy: bool, own: dict[str, bool]) -> list[str]:
+    """Return what may help a variational solver to converge, with those of ``own`` that apply."""
+    candidates = {
+        "more shots": solver.sampler is not None,
+        "a smaller precision in the estimator": solver.sampler is None and is_noisy,
+        "more iterations in the optimizer": solver.optimizer is not None,
+        "a deeper ansatz": isinstance(solver.ansatz, QuantumCircuit),
+        "a greater depth": solver.depth is not None,
+        **own,
+        "another seed": solver.initial_point is None,
+        "another initial_point": solver.initial_point is not None,
+    }
+    return [remedy for remedy, applies in candidates.items() if applies]

@@ -1,6 +1,5 @@
 """Expectation values in an ansatz's state, and their gradients, from V2 primitives."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from qiskit_algorithms.gradients import BaseEstimatorGradient
 from scipy import sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.assembly import to_sparse_pauli_op
 from qiskit_phase.circuits import load_state, mask_measurement
@@ -68,7 +68,7 @@ class Primitive:
         settings = getattr(self.estimator, "options", self.estimator)
         return self.is_given and getattr(settings, "default_precision", None) != 0
 
-    def check(self, stacklevel: int) -> None:
+    def check(self) -> None:
         """Refuse options that do not fit together, and warn of one that has no effect."""
         checks.integer(self.shots, "shots", 2)
         for name, (kind, wanted) in _KINDS.items():
@@ -85,10 +85,9 @@ class Primitive:
             raise ValueError("A pass_manager transpiles for an estimator or a sampler. Give one.")
         if self.shots != DEFAULT_SHOTS and self.sampler is None:
             remedy = "Set the estimator's precision" if self.is_given else "Give a sampler"
-            warnings.warn(
+            warn(
                 f"shots={self.shots} has no effect, as only a sampler takes shots. {remedy}, or "
-                "leave shots out.",
-                stacklevel=stacklevel,
+                "leave shots out."
             )
 
     def measured(self, ansatz: QuantumCircuit, observations: Sequence[Observation]) -> "Measured":

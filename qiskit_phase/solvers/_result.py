@@ -1,7 +1,6 @@
 """What every solver returns."""
 
 import numbers
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from qiskit.primitives import BaseSamplerV2
 from scipy import linalg
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.circuits import SampledValue
 from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.circuits.running import checked_sampler
@@ -127,9 +127,7 @@ class SolverResult:
         if sampler is not None:
             checked_sampler(sampler)
             if seed is not None:
-                warnings.warn(
-                    "seed has no effect when a sampler is given. Seed the sampler.", stacklevel=2
-                )
+                warn("seed has no effect when a sampler is given. Seed the sampler.")
         elif pass_manager is not None:
             raise ValueError("A pass_manager transpiles for a sampler. Give the sampler too.")
         if (shots := checks.integer(shots, "shots", 2)) > _MOST_SHOTS:
@@ -224,12 +222,11 @@ def zero_outcome(system: LinearSystem, **details: Any) -> Outcome:
     return Outcome(system.load, 0.0, circuit, resources, None, details)
 
 
-def warn_of_zero_load(stacklevel: int) -> None:
-    """Warn the caller that many frames up that the load is zero."""
-    warnings.warn(
+def warn_of_zero_load() -> None:
+    """Warn that the load is zero."""
+    warn(
         "The load is zero on every free DoF, so the solution there is zero and no circuit is "
-        "needed. If that is not meant, check that the loads do not act on fixed DoFs alone.",
-        stacklevel=stacklevel,
+        "needed. If that is not meant, check that the loads do not act on fixed DoFs alone."
     )
 
 
@@ -241,14 +238,13 @@ def make_result(
     residual = system.residual(outcome.y) if system.load_norm else 0.0
     converged = outcome.error_bound <= epsilon
     if not system.load_norm:
-        warn_of_zero_load(4)
+        warn_of_zero_load()
     if not converged:
-        warnings.warn(
+        warn(
             f"{kind.__name__.removesuffix('Result')} did not converge to epsilon={epsilon:g}: the "
             f"residual is {residual:.2g}, and the bound on the relative error is "
             f"{outcome.error_bound:.2g}. {remedy}",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return kind(
         solution,

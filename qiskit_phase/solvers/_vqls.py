@@ -1,6 +1,5 @@
 """The variational quantum linear solver."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from qiskit_algorithms.gradients import BaseEstimatorGradient
 from qiskit_algorithms.optimizers import Minimizer, Optimizer
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase._support.progress import progress_bar
 from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers import _optimizers
@@ -137,7 +137,7 @@ class VQLS:
         if self.seed is not None:
             checks.integer(self.seed, "seed", 0)
         _optimizers.check_options(self.optimizer, self.callback)
-        self._primitive().check(stacklevel=4)
+        self._primitive().check()
 
     def solve(self, problem: ProblemOrMatrix, rhs: ArrayLike | None = None) -> VQLSResult:
         """Solve a problem, or ``matrix @ u = rhs``.
@@ -205,7 +205,7 @@ class VQLS:
                     other = search.run(ansatz.starting_point(rng), _EXACT_ITERATIONS)
                     best = min(best, other, key=lambda x: cost.of_state(ansatz.state(x))[0])
         if self.gradient is not None and not search.gradients:
-            warnings.warn("gradient has no effect, as this optimizer asks for none.", stacklevel=3)
+            warn("gradient has no effect, as this optimizer asks for none.")
 
         circuit, state = ansatz.bound(best), ansatz.state(best)
         runs = len(search.history) + 2 * ansatz.num_angles * search.gradients
@@ -226,16 +226,9 @@ class VQLS:
 
     def _remedy(self, cost: Cost, is_noisy: bool) -> str:
         """Return the changes to the options that may help, and none that is already made."""
-        remedies = {
-            "more shots": self.sampler is not None,
-            "a smaller precision in the estimator": self.sampler is None and is_noisy,
-            "more iterations in the optimizer": self.optimizer is not None,
-            "a deeper ansatz": isinstance(self.ansatz, QuantumCircuit),
-            "a greater depth": self.depth is not None,
+        own = {
             "cost='energy'": cost.name != "energy" and cost.system.is_definite,
             "scaling=True": not self.scaling,
-            "another seed": self.initial_point is None,
-            "another initial_point": self.initial_point is not None,
         }
-        helpful = ", ".join(remedy for remedy, applies in remedies.items() if applies)
+        helpful = ", ".join(_optimizers.remedies(self, is_noisy, own))
         return f"Use {helpful} or a larger epsilon."

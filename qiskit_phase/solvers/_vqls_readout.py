@@ -1,6 +1,5 @@
 """Quantities of the solution of VQLS, from shots."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from qiskit.quantum_info import Statevector
 from scipy import linalg
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.circuits import MaskMeasurement, SampledValue, mask_measurement
 from qiskit_phase.solvers._costs import Cost, real_form
 from qiskit_phase.solvers._primitives import overlap_with
@@ -47,10 +47,9 @@ class StateReadout:
         scale = self._expectation(masks, sampling.shots - each * len(signs), sampling)
         denominator = self.cost.possible_denominator(scale.value.real)
         if scale.standard_error > denominator / 5:
-            warnings.warn(
+            warn(
                 f"{sampling.shots:,} shots hardly resolve the solution's scale, so neither the "
-                "value nor its standard error can be trusted. Use more shots.",
-                stacklevel=4,
+                "value nor its standard error can be trusted. Use more shots."
             )
         factor = sizes[0] * sizes[1] / (4 * denominator)
         value = factor * np.dot(signs, [overlap.value for overlap in overlaps])
