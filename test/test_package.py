@@ -1,4 +1,6 @@
+import json
 import os
+import re
 import shutil
 import sys
 import tarfile
@@ -9,6 +11,7 @@ from support import run_python
 
 import qiskit_phase as qp
 from qiskit_phase import visualization
+from qiskit_phase._support.optional import EXTRAS
 
 CONVERT = """
     import qiskit_phase as qp
@@ -57,8 +60,22 @@ def test_works_where_no_cache_can_be_written(tmp_path):
 )
 def test_a_missing_extra_says_what_to_install(monkeypatch, module, extra, call):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=rf"pip install 'qiskit-phase\[{extra}\]'"):
+    library = module.partition(".")[0]
+    with pytest.raises(
+        ImportError, match=rf"pip install '{library}>=.*pip install '\.\[{extra}\]'"
+    ):
         call()
+
+
+def test_the_install_hints_are_the_extras_of_the_project():
+    text = (Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8")
+    table = text.partition("[project.optional-dependencies]")[2].partition("\nall =")[0]
+    declared = {
+        (extra, requirement)
+        for extra, listed in re.findall(r"(?m)^(\w+) = (\[.*\])$", table)
+        for requirement in json.loads(listed)
+    }
+    assert declared == set(EXTRAS.values())
 
 
 def test_works_without_compiling():

@@ -105,7 +105,7 @@ def test_netcdf_does_not_fill_a_cut_file_with_zeros(exodus, write):
 
 def test_a_missing_library_is_named(write, monkeypatch):
     monkeypatch.setattr(isolated, "find_spec", lambda name: None)
-    with pytest.raises(ValueError, match=r"a\.med.*needs h5py.*qiskit-phase\[formats\]"):
+    with pytest.raises(ValueError, match=r"a\.med.*needs h5py.*pip install 'h5py"):
         qp.read_mesh(write("a.med", b"\x89HDF"))
 
 

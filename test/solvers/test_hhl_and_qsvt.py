@@ -106,7 +106,7 @@ def test_the_circuit_survives_qpy(make):
 
 def test_qsvt_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "nlft_qsp", None)
-    with pytest.raises(ImportError, match=r"qiskit-phase\[qsvt\]"):
+    with pytest.raises(ImportError, match=r"pip install 'nlft-qsp"):
         QSVT().solve([[1.0]], [1.0])
 
 

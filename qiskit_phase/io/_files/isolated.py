@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from qiskit_phase._support.checks import Refusal
+from qiskit_phase._support.optional import install_hint
 from qiskit_phase._support.resources import available_memory
 from qiskit_phase.io._files.file import File, decode_name
 
@@ -30,7 +31,7 @@ def read_arrays(file: File, reader: str, pattern: str = ".*") -> dict[str, np.nd
     """Return what the function of ``child.py`` named ``reader`` yields for a file."""
     library = _LIBRARIES[reader]
     if find_spec(library.partition(".")[0]) is None:
-        raise Refusal(f"This format needs {library}. Run: pip install 'qiskit-phase[formats]'")
+        raise Refusal(f"This format needs {library}. {install_hint(library)}")
     seconds = SECONDS + file.size / 1e6
     request = {
         "reader": reader,
