@@ -1,7 +1,6 @@
-from pathlib import Path
-
 import pytest
 from hypothesis import HealthCheck, settings
+from support import NO_PUBLIC_FILES, PUBLIC_FILES
 
 pytest_plugins = ["mesh_fixtures"]
 
@@ -20,7 +19,6 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared_data():
     """Public meshes and matrices, kept beside the repository because of their licences."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("no folder ../shared/data beside the repository")
-    return folder
+    if not PUBLIC_FILES.is_dir():
+        pytest.skip(NO_PUBLIC_FILES)
+    return PUBLIC_FILES

@@ -4,10 +4,17 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
 from qiskit.quantum_info import Operator, SparsePauliOp
+
+PUBLIC_FILES = Path(__file__).resolve().parents[2] / "shared" / "data"
+NO_PUBLIC_FILES = (
+    "reads other projects' meshes, which are not shipped (../shared/data); "
+    "other tests cover the same code on generated inputs"
+)
 
 KINDS = ["real", "complex", "symmetric", "hermitian", "antisymmetric", "complex symmetric"]
 

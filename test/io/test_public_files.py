@@ -2,25 +2,23 @@
 
 import csv
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 from scipy import sparse
+from support import NO_PUBLIC_FILES, PUBLIC_FILES
 
 import qiskit_phase as qp
 from qiskit_phase.fem import read_matrix
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
-
 
 def expected(folder):
-    if not (path := DATA / folder / "EXPECTED.tsv").is_file():
-        return []
+    if not (path := PUBLIC_FILES / folder / "EXPECTED.tsv").is_file():
+        return [pytest.param(None, None, id=folder, marks=pytest.mark.skip(NO_PUBLIC_FILES))]
     with path.open() as table:
         rows = csv.DictReader(table, delimiter="\t")
-        return [pytest.param(DATA / folder / row["file"], row, id=row["file"]) for row in rows]
+        return [pytest.param(path.with_name(row["file"]), row, id=row["file"]) for row in rows]
 
 
 def measure(mesh, **options):
@@ -53,7 +51,7 @@ def test_every_file_gives_what_is_expected(path, row):
             found, refusal = VALUES[row.get("reader", "mesh")](path), ""
         except ValueError as error:
             found, refusal = None, str(error)
-    if "qiskit-phase[formats]" in refusal:
+    if "[formats]" in refusal:
         pytest.skip("needs the extra 'formats'")
     if refusal or row["expect"] == "refused":
         assert row["expect"] in ("refused", "right or refused", "right or warned"), refusal
