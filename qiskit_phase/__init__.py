@@ -34,7 +34,7 @@ from qiskit_phase.io import read_array, read_matrix, read_mesh
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CrossCheck",

@@ -1,4 +1,4 @@
-"""Philo and Oskay's paper, as written: its algorithm, its cost model and its meshes."""
+"""Philo and Oskay's paper (arXiv:2606.11478, 2026): its algorithm, cost model and meshes."""
 
 from qiskit_phase.paper._cost import optimal_transition_depth, scaling_exponent
 from qiskit_phase.paper._meshes import cracked_plate, cube, halfpipe, plate

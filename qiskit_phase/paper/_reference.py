@@ -1,6 +1,6 @@
 """PHASE as the paper writes it, element by element. It shares no code with the fast assembler.
 
-A Pauli string is a number in base 4, with one digit a qubit, qubit 0 the least significant.
+A Pauli string is a number in base 4, with one digit per qubit, qubit 0 the least significant.
 """
 
 from collections.abc import Iterable, Iterator
