@@ -32,7 +32,9 @@ def register(commands: Any) -> None:
     parser.add_argument("-o", "--output", metavar="PATH", help="save the operator as Parquet")
     parser.add_argument("--terms", metavar="FILE", help="write labelled terms as .json or .csv")
     add_plot_option(parser, "the partition and the coefficients")
-    parser.add_argument("--threads", type=int, help="threads for the transform (default: all)")
+    parser.add_argument(
+        "--threads", type=int, help="how many threads compute the terms (default: one per core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add_json_option(parser)
     parser.set_defaults(run=_run)

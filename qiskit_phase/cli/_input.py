@@ -11,6 +11,7 @@ from scipy import sparse
 
 from qiskit_phase.cli._messages import OptionError, flag_of
 from qiskit_phase.cli._physics import KEYWORDS, add_physics_options, check_physics, mesh_problem
+from qiskit_phase.cli._values import table_paths
 from qiskit_phase.encoding.orderings import NAMES
 from qiskit_phase.io import matrices, meshes, read_array, read_matrix, read_mesh
 from qiskit_phase.mesh import Mesh
@@ -32,7 +33,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=(*meshes.FORMATS, *matrices.FORMATS),
         metavar="FORMAT",
-        help="in the place of that: %(choices)s",
+        help="the file's format, if neither of those tells it: %(choices)s",
     )
     parser.add_argument("--name", help="the mesh to read, if the file holds several")
 
@@ -42,36 +43,58 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add_physics_options(parser)
 
     group = parser.add_argument_group("matrices")
-    group.add_argument("--variable", metavar="NAME", help="the matrix in a .mat or .npz file")
-    group.add_argument("--index-base", type=int, choices=[0, 1], help="of a table of triplets")
+    group.add_argument(
+        "--variable", metavar="NAME", help="the matrix's name in a file of several arrays"
+    )
+    group.add_argument(
+        "--index-base",
+        type=int,
+        choices=[0, 1],
+        help="whether the rows and columns of triplets count from 0 or from 1",
+    )
     group.add_argument(
         "--symmetry",
         choices=["general", "symmetric", "skew-symmetric", "hermitian"],
         help="whether a table holds the whole matrix (general) or one triangle",
     )
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',' in tables")
+    group.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark of tables, '.' or ','",
+    )
     for flag, about in (
-        ("--rhs", "the load vector, or 'ones'"),
-        ("--coordinates", "the place of each DoF"),
+        ("--rhs", "a file with the load vector, or 'ones' for a load of ones"),
+        ("--coordinates", "a file with a row of coordinates for each unknown"),
     ):
         group.add_argument(flag, metavar="FILE", help=about)
         group.add_argument(
-            f"{flag}-variable", metavar="NAME", help="its name in that file, or in the matrix's"
+            f"{flag}-variable",
+            metavar="NAME",
+            help=f"the array's name in the file of {flag}, or else in the matrix's file",
         )
 
-    group = parser.add_argument_group("encoding")
+    group = parser.add_argument_group("how the unknowns are put on qubits")
     group.add_argument(
         "--ordering",
         choices=NAMES,
         default="auto",
-        help="how DoFs get basis states (default: auto)",
-    )
-    group.add_argument("--seed", type=int, default=0, help="for random choices (default: 0)")
-    group.add_argument(
-        "--effort", type=float, default=1.0, help="the work of 'optimized' (default: 1)"
+        help="how each unknown gets its basis state (default: auto)",
     )
     group.add_argument(
-        "--padding", type=float, metavar="VALUE", help="the diagonal on unused basis states"
+        "--seed", type=int, default=0, help="the seed of all random choices (default: 0)"
+    )
+    group.add_argument(
+        "--effort",
+        type=float,
+        default=1.0,
+        help="how long the ordering 'optimized' searches (default: 1)",
+    )
+    group.add_argument(
+        "--padding",
+        type=float,
+        metavar="VALUE",
+        help="the diagonal entry of unused basis states (default: a typical entry)",
     )
 
 
@@ -85,7 +108,8 @@ def read_input(args: argparse.Namespace) -> Mesh | sparse.csr_array:
     if not meshes.holds_mesh(args.file, args.format):
         _refuse(args, _MESH, f"is for meshes; {args.file!r} is a matrix")
         return read_matrix_file(args, args.file, args.variable)
-    _refuse(args, _MATRIX, f"is for matrix files, and {args.file!r} is not one")
+    unused = [name for name in _MATRIX if name != "decimal" or not table_paths(args)]
+    _refuse(args, unused, f"is for matrix files, and {args.file!r} is not one")
     check_physics(args)
     return read_mesh(args.file, merge_within=args.merge_within, format=args.format, name=args.name)
 

@@ -11,7 +11,8 @@ _NEVER_PROSE = ("dirichlet", "epsilon", "rhs")
 
 _CALLS = {
     r"(QSVT\(\)\.)?estimate\(problem\)": "`qiskit-phase cost`",
-    r"(Problem\.)?from_form|qiskit_phase\.load": r"\g<0> in Python",
+    r"(Problem\.)?from_form|qiskit_phase\.load|shape=(\d+|\(\d+, \d+\))": r"\g<0> in Python",
+    r"read_array": "--rhs",
 }
 """What the command calls the functions that remedies name."""
 

@@ -29,8 +29,12 @@ def register(commands: Any) -> None:
         help="mass per unit volume (default: 1)",
     )
     parser.add_argument("--lumped", action="store_true", help="use a diagonal mass matrix")
-    parser.add_argument("--mass", metavar="FILE", help="the mass matrix of a stiffness matrix")
-    parser.add_argument("--mass-variable", metavar="NAME", help="its name in that file, or in FILE")
+    parser.add_argument(
+        "--mass", metavar="FILE", help="the mass matrix, if the input is a stiffness matrix"
+    )
+    parser.add_argument(
+        "--mass-variable", metavar="NAME", help="the mass matrix's name in a file of several arrays"
+    )
     parser.add_argument(
         "--epsilon",
         type=float,
@@ -92,5 +96,7 @@ def _mass(args: argparse.Namespace, problem: Problem) -> Any:
         raise OptionError(
             f"--mass is for matrix files. For the mesh {args.file!r}, give --density."
         )
-    density = on_cells(args.density or ["1"], "--density", _values.number, problem.mesh)
+    density = on_cells(
+        args.density or ["1"], "--density", _values.number, problem.mesh, args.decimal
+    )
     return mass(problem, density=density, lumped=args.lumped)

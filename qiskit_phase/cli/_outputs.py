@@ -8,7 +8,7 @@ from pathlib import Path
 from qiskit_phase._support import atomic, checks
 from qiskit_phase._support.caution import warn
 from qiskit_phase.cli._messages import OptionError
-from qiskit_phase.cli._values import table_path
+from qiskit_phase.cli._values import table_paths
 
 _READ = ("file", "rhs", "coordinates", "mass")
 WRITTEN = {"output": "-o", "terms": "--terms", "plot": "--plot"}
@@ -27,9 +27,7 @@ def check_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None
         **extensions: For each output that is a single file, the extensions that it may have.
     """
     paths = {name: path for name, path in vars(args).items() if path is not None}
-    inputs = [paths[name] for name in _READ if name in paths]
-    for items in paths.values():
-        inputs += filter(None, map(table_path, items if isinstance(items, list) else ()))
+    inputs = [paths[name] for name in _READ if name in paths] + table_paths(args)
     taken = {Path(os.path.realpath(path)): "the input file" for path in inputs}
     for name in filter(paths.__contains__, WRITTEN):
         path, flag = paths[name], WRITTEN[name]

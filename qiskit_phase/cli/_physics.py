@@ -38,11 +38,17 @@ def _on_boundary(about: str, read: Any = _values.number, shape: str = "VALUE") -
 _VECTOR = _values.vector, "X,Y[,Z]"
 _EITHER = _values.number_or_tuple, "VALUE[,...]"
 _QUANTITIES = {
-    "conductivity": _on_cells("a number or tensor:KX,KY (default: 1)", _values.number_or_tensor),
+    "conductivity": _on_cells(
+        "the conductivity, as a number or as tensor:KX,KY (default: 1)", _values.number_or_tensor
+    ),
     "source": _on_cells("the inflow per unit volume (default: 1)"),
     "reaction": _on_cells("the factor c of a term c u (default: 0)"),
     "flux": _on_boundary("the inflow per unit area"),
-    "robin": _on_boundary("convection", _values.number_or_tuple, "H,AMBIENT"),
+    "robin": _on_boundary(
+        "convection, with the heat transfer coefficient and the ambient value",
+        _values.number_or_tuple,
+        "H,AMBIENT",
+    ),
     "young": _on_cells("Young's modulus"),
     "poisson_ratio": _on_cells("Poisson's ratio"),
     "body_force": _on_cells("force per unit volume", *_VECTOR),
@@ -50,16 +56,16 @@ _QUANTITIES = {
     "pressure": _on_boundary("force per unit area, into the body"),
     "point_loads": _on_boundary("a load on each point of the boundary", *_EITHER),
     "area": _on_cells("the area of a member's section"),
-    "inertia": _on_cells("its second moment of area; in 3D, I or IY,IZ", *_EITHER),
-    "torsion": _on_cells("its torsion constant"),
-    "orientation": _on_cells("the direction of its y axis", *_VECTOR),
+    "inertia": _on_cells("the section's second moment of area; in 3D, I or IY,IZ", *_EITHER),
+    "torsion": _on_cells("the section's torsion constant"),
+    "orientation": _on_cells("the direction of the section's y axis", *_VECTOR),
     "line_loads": _on_cells("force per unit length", *_VECTOR),
     "moments": _on_boundary("a moment on each point of the boundary", *_EITHER),
 }
 _CHOICES: dict[str, tuple[list[Any], str]] = {
     "order": ([1, 2], "the elements' degree (default: the mesh's)"),
-    "plane": (["strain", "stress"], "in 2D (default: strain)"),
-    "dimension": ([1, 2, 3], "of the motion (default: the least that fits)"),
+    "plane": (["strain", "stress"], "plane strain or plane stress, on a 2D mesh (default: strain)"),
+    "dimension": ([1, 2, 3], "the number of directions of motion (default: the least that fits)"),
 }
 LOADS = (
     "source",
@@ -82,13 +88,14 @@ def add_physics_options(parser: argparse.ArgumentParser) -> None:
         "plane:z=max, box:0,0:1,0.5 or nodes:1,5,10-20. Repeat a flag for each name. file:PATH "
         "reads a value for each cell.",
     )
-    group.add_argument("--physics", choices=PHYSICS, help="default: poisson")
+    group.add_argument("--physics", choices=PHYSICS, help="the model to build (default: poisson)")
     group.add_argument(
         "--dirichlet",
         action="append",
         metavar="NAME[=VALUE]",
-        help="fix a boundary, 'all' (Poisson's default) or 'none'; the value may be components "
-        "such as 0,free, or for a truss or frame 'pinned' or 'roller'",
+        help="hold a boundary at a value, by default 0. NAME may be 'all', which is Poisson's "
+        "default, or 'none'. VALUE may list components, such as 0,free, and for a truss or frame "
+        "it may be 'pinned' or 'roller'",
     )
     for keyword, quantity in _QUANTITIES.items():
         metavar = ("[NAME=]" if quantity.on == "cells" else "NAME=") + quantity.shape
@@ -119,25 +126,31 @@ def check_physics(args: argparse.Namespace) -> None:
 def mesh_problem(args: argparse.Namespace, mesh: Mesh, **options: Any) -> Problem:
     """Return the problem that the flags pose on a mesh."""
     given = {key: value for key in KEYWORDS[1:] if (value := getattr(args, key)) is not None}
+    physics = args.physics or "poisson"
     places: list[tuple[str, str]] = []
     for keyword, value in given.items():
         flag, quantity = flag_of(keyword), _QUANTITIES.get(keyword)
         if keyword in _CHOICES:
             options[keyword] = value
         elif quantity and quantity.on == "cells":
-            options[keyword] = on_cells(value, flag, quantity.read, mesh)
+            options[keyword] = on_cells(value, flag, quantity.read, mesh, args.decimal)
         else:
-            found = _by_name(value, flag, quantity.read) if quantity else _supports(value, mesh)
-            options[keyword] = found
-            places += [(flag, text) for text in found or ()]
-    return PHYSICS[args.physics or "poisson"](with_places(mesh, places), **options)
+            options[keyword] = (
+                _by_name(value, flag, quantity.read)
+                if quantity
+                else _supports(value, mesh, physics)
+            )
+            places += [(flag, text) for text in options[keyword] or ()]
+    return PHYSICS[physics](with_places(mesh, places), **options)
 
 
-def on_cells(items: list[str], flag: str, read: Callable[[str, str], Any], mesh: Mesh) -> Any:
+def on_cells(
+    items: list[str], flag: str, read: Callable[[str, str], Any], mesh: Mesh, decimal: str | None
+) -> Any:
     """Return one value for the whole mesh, an array from a file, or a dict by subdomain."""
     path = _values.table_path(items[0]) if len(items) == 1 else None
     if path is not None and items[0].rpartition("=")[0] not in mesh.subdomains:
-        return _values.table(path, mesh.num_cells)
+        return _values.table(path, mesh.num_cells, decimal)
     if all("=" in item for item in items):
         return _by_name(items, flag, read)
     if len(items) > 1:
@@ -163,7 +176,7 @@ def _by_name(items: list[str], flag: str, read: Callable[[str, str], Any]) -> di
     return values
 
 
-def _supports(items: list[str], mesh: Mesh) -> dict[str, Any] | None:
+def _supports(items: list[str], mesh: Mesh, physics: str) -> dict[str, Any] | None:
     if items == ["none"] and "none" not in mesh.boundaries:
         return None
     values = {}
@@ -174,5 +187,5 @@ def _supports(items: list[str], mesh: Mesh) -> dict[str, Any] | None:
             name, text = item, "0"
         if name in values:
             raise OptionError(f"--dirichlet names {name!r} twice. Give all its components at once.")
-        values[name] = _values.support(text, "--dirichlet")
+        values[name] = _values.support(text, "--dirichlet", physics)
     return values

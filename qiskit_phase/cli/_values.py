@@ -1,5 +1,6 @@
 """Numbers, vectors, tensors and tables as the command's options spell them. None is evaluated."""
 
+import argparse
 import math
 
 import numpy as np
@@ -39,13 +40,22 @@ def number_or_tensor(text: str, flag: str) -> float | np.ndarray:
     return np.diag(entries) if side == 1 else np.reshape(entries, (side, side))
 
 
-def support(text: str, flag: str) -> float | str | list[float | None]:
+def support(text: str, flag: str, physics: str) -> float | str | list[float | None]:
     """Read what ``--dirichlet`` holds: a number, a kind of support, or components."""
     if text in ("clamped", "pinned", "roller"):
+        if physics not in ("truss", "frame"):
+            raise OptionError(f"{flag} takes {text!r} only with --physics truss or frame.")
         return text
-    if "," not in text:
+    # Poisson's field has one component, so a comma there can only be a decimal comma.
+    if "," not in text or physics == "poisson":
         return number(text, flag)
     return [None if part.strip() == "free" else number(part, flag) for part in text.split(",")]
+
+
+def table_paths(args: argparse.Namespace) -> list[str]:
+    """Return every file that the options name with ``file:PATH``."""
+    items = [item for given in vars(args).values() if isinstance(given, list) for item in given]
+    return list(filter(None, map(table_path, items)))
 
 
 def table_path(text: str) -> str | None:
@@ -53,7 +63,7 @@ def table_path(text: str) -> str | None:
     return text.removeprefix("file:") if text.startswith("file:") else None
 
 
-def table(path: str, num_cells: int) -> np.ndarray:
+def table(path: str, num_cells: int, decimal: str | None) -> np.ndarray:
     """Read a value, or a row of them, for each cell."""
-    values = read_array(path, shape=(num_cells, -1)).reshape(num_cells, -1)
+    values = read_array(path, shape=(num_cells, -1), decimal=decimal).reshape(num_cells, -1)
     return values[:, 0] if values.shape[1] == 1 else values

@@ -32,7 +32,8 @@ def cracked(tmp_path):
 
 def test_a_mesh_as_json(cracked, capsys):
     assert main(["info", cracked, "--dirichlet", "none", "--json"]) == 0
-    size = qp.estimate(qp.poisson(cracked, dirichlet=None))
+    with pytest.warns(UserWarning, match="repeat their points"):
+        size = qp.estimate(qp.poisson(cracked, dirichlet=None))
     assert json.loads(capsys.readouterr().out) == {
         "points": 7,
         "unused_points": 1,

@@ -13,6 +13,10 @@ KEYWORDS = ["order", "ordering", "scaling", "merge_within", "dirichlet", "source
         ("merge_within=1.5e-09 joins two.", "--merge-within 1.5e-09 joins two."),
         ("It failed. source must be a number.", "It failed. --source must be a number."),
         ("Give it with rhs=, or dirichlet=None.", "Give it with --rhs, or --dirichlet none."),
+        (
+            "Read it with read_array, or shape=(2, 3).",
+            "Read it with --rhs, or shape=(2, 3) in Python.",
+        ),
         ("dirichlet['a b'] is wrong.", "--dirichlet 'a b' is wrong."),
     ],
 )

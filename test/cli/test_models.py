@@ -61,6 +61,24 @@ def test_a_reaction_and_a_value_for_each_cell():
     np.testing.assert_allclose(data["solution"], 7, rtol=1e-5)
 
 
+def test_a_table_of_cell_values_may_have_decimal_commas(tmp_path):
+    (tmp_path / "c.csv").write_text("1,5\n" * qp.read_mesh("square.vtu").num_cells)
+    _, data = solved("square.vtu --dirichlet none --reaction file:c.csv --decimal , --source 3")
+    np.testing.assert_allclose(data["solution"], 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--dirichlet nodes:10,20=1,5", "a number such as 2.5e3, got '1,5'"),
+        ("--dirichlet nodes:10=pinned", "'pinned' only with --physics truss or frame"),
+    ],
+)
+def test_poisson_takes_one_number_on_a_boundary(capsys, options, cause):
+    assert main(f"convert roof.inp {options}".split()) == 2
+    assert cause in capsys.readouterr().err
+
+
 def test_pressure_gives_a_uniform_stress(tmp_path):
     rollers = "--dirichlet plane:x=0=0,free --dirichlet plane:y=0=free,0"
     line = f"square.vtu --physics elasticity {STEEL} --plane stress {rollers}"
