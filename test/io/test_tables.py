@@ -160,9 +160,9 @@ def test_decimal_commas_or_two_columns(write):
     )
     with pytest.warns(UserWarning, match="read as decimal commas.*index"):
         assert read_array(write("f.csv", "1,5\n2,5\n"), shape=2).tolist() == [1.5, 2.5]
-    with pytest.raises(ValueError, match="decimal commas, or part an index"):
+    with pytest.raises(ValueError, match="decimal commas, or separate an index"):
         read_array(write("f.csv", "1,0\n2,5\n"), shape=2)
-    with pytest.warns(UserWarning, match="If they part thousands"):
+    with pytest.warns(UserWarning, match="If they separate thousands"):
         assert read_array(path := write("f.csv", "1,234;5\n")).tolist() == [1.234, 5]
     assert read_array(path, decimal=".").tolist() == [1234, 5]
 

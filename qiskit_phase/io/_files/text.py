@@ -26,7 +26,7 @@ def real(word: bytes) -> float:
     if re.fullmatch(rb"[-+]?\d+,\d+([eE][-+]?\d+)?", word):
         raise Refusal(
             f"{quote(word)} is not a number. Write numbers with a decimal point, not a comma, "
-            "and part them with spaces."
+            "and separate them with spaces."
         )
     raise ValueError(f"Found {quote(word)} where a number is expected.")
 

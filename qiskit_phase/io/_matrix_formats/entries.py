@@ -7,8 +7,8 @@ from qiskit_phase._support import checks
 from qiskit_phase._support.checks import Refusal
 
 FREE_ROWS = 1 << 22
-MAX_ROWS_AN_ENTRY = 16
-"""A matrix with more than ``FREE_ROWS`` rows or columns must hold an entry for this many."""
+MAX_ROWS_PER_ENTRY = 16
+"""Beyond ``FREE_ROWS`` rows or columns, a matrix may have only this many per stored entry."""
 
 SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
@@ -18,10 +18,10 @@ def check_shape(shape: tuple[int, ...], entries: int) -> None:
     size = " x ".join(f"{length:,}" for length in shape)
     if not shape or min(shape) < 1:
         raise ValueError(f"Its matrix is empty: the size is {size or 'not given'}.")
-    if max(shape) > min(1 << checks.MAX_QUBITS, max(FREE_ROWS, MAX_ROWS_AN_ENTRY * entries)):
+    if max(shape) > min(1 << checks.MAX_QUBITS, max(FREE_ROWS, MAX_ROWS_PER_ENTRY * entries)):
         raise Refusal(
             f"It claims the size {size} for {entries:,} entries. The limit is {FREE_ROWS:,} rows, "
-            f"or {MAX_ROWS_AN_ENTRY} for each entry up to 2^{checks.MAX_QUBITS}. Check its header."
+            f"or {MAX_ROWS_PER_ENTRY} for each entry up to 2^{checks.MAX_QUBITS}. Check its header."
         )
 
 

@@ -123,7 +123,7 @@ def with_decimal_points(file: File, body: bytes, decimal: str | None) -> tuple[b
     if grouping and (decimal == "." or (decimal is None and b"." in body)):
         if decimal is None and not re.search(rb",\d{3}\.", body):
             file.notes.append(
-                "Its commas are read as parting thousands. If they are decimal commas, give "
+                "Its commas are read as thousands separators. If they are decimal commas, give "
                 "decimal=','."
             )
         return body.replace(b",", b""), False
@@ -139,7 +139,8 @@ def with_decimal_points(file: File, body: bytes, decimal: str | None) -> tuple[b
             return body, True
         if not _COMMA_NOT_GROUPING.search(body):
             file.notes.append(
-                "Its commas are read as decimal commas. If they part thousands, give decimal='.'."
+                "Its commas are read as decimal commas. If they separate thousands, give "
+                "decimal='.'."
             )
     elif decimal != ",":
         if parted and re.search(

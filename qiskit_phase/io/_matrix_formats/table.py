@@ -242,8 +242,8 @@ def read(file: File, decimal: str | None, shape: Shape | None) -> np.ndarray:
             if len(readings) > 1 and table.paired:
                 if not (values[:, 1] % 10).all():  # A spreadsheet writes no zero at the end.
                     raise Refusal(
-                        "Its commas could be decimal commas, or part an index from a value. Give "
-                        "decimal=',' for the first reading, or decimal='.' for the second."
+                        "Its commas could be decimal commas, or separate an index from a value. "
+                        "Give decimal=',' for the first reading, or decimal='.' for the second."
                     )
                 file.notes.append(
                     "Its commas are read as decimal commas. If its first column is an index, "
@@ -252,10 +252,12 @@ def read(file: File, decimal: str | None, shape: Shape | None) -> np.ndarray:
             return readings[0][0]
     for other, doubt in readings:
         if doubt:
-            option = "decimal=','" if "comma" in doubt else f"shape={_shown(other)}"
+            that, this = f"shape={_shown(other)}", f"shape={_shown(values)}"
+            if "comma" in doubt:
+                that, this = "decimal=','", "decimal='.'"
             file.notes.append(
-                f"{doubt}. It is read as {height:,} x {width} numbers. Give {option} for the other "
-                f"reading, or shape={_shown(values)} for this one."
+                f"{doubt}. It is read as {height:,} x {width} numbers. Give {that} for the other "
+                f"reading, or {this} for this one."
             )
     return values
 

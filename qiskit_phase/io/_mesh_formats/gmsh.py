@@ -155,7 +155,7 @@ def _kind(code: int) -> tuple[str, int]:
 
 
 class _Version2:
-    """Sections that list one node or element a line, or in binary runs of one type."""
+    """Sections that list one node or element per line, or in binary runs of one type."""
 
     def __init__(self, cursor: Cursor) -> None:
         self.cursor = cursor

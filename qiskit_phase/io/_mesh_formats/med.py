@@ -89,7 +89,7 @@ def _chosen(arrays: dict[str, np.ndarray], name: str | None) -> str:
     if name in meshes or (name is None and len(meshes) == 1):
         return meshes[next(iter(meshes)) if name is None else name]
     fault = f"holds {len(meshes)} meshes" if name is None else f"has no mesh named {name!r}"
-    raise Refusal(f"It {fault}. Choose one of {checks.listing(meshes)} with name= or --name.")
+    raise Refusal(f"It {fault}. Choose one of {checks.listing(meshes)} with name=.")
 
 
 def _cartesian(points: np.ndarray, arrays: dict[str, np.ndarray], top: str) -> np.ndarray:

@@ -10,6 +10,7 @@ from qiskit_phase.io._files.file import File
 from qiskit_phase.io._mesh_formats import frames
 from qiskit_phase.io._mesh_formats.nastran_cards import Card, bulk_data, read_cards
 from qiskit_phase.io._mesh_formats.open_end import check_open_end
+from qiskit_phase.io._mesh_formats.zones import RISING_LAYOUTS
 from qiskit_phase.mesh.draft import Draft, Numbering, split_by
 
 _LINE, _TRIANGLE, _QUAD = {2: "line"}, {3: "triangle"}, {4: "quad"}
@@ -31,10 +32,6 @@ _ELEMENTS = {
     "CTETRA": {4: "tetra", 10: "tetra10"},
     "CPENTA": {6: "wedge", 15: "wedge15"},
     "CHEXA": {8: "hexahedron", 20: "hexahedron20"},
-}
-_LAYOUTS = {
-    "wedge15": "0 1 2 3 4 5 01 12 20 03 14 25 34 45 53",
-    "hexahedron20": "0 1 2 3 4 5 6 7 01 12 23 30 04 15 26 37 45 56 67 74",
 }
 # Springs, rigid links and unknown elements, but not masses, dampers and other cards with a C.
 _LEFT_OUT = re.compile(
@@ -82,7 +79,7 @@ def read(file: File) -> Draft:
         elif card.name.partition(" ")[0] in (*_ELEMENTS, "GRID"):
             raise Refusal(
                 f"The card {card.name!r} is out of its columns. Give each field 8 columns, or "
-                "part the fields with commas."
+                "separate the fields with commas."
             )
         elif _LEFT_OUT.fullmatch(card.name):
             file.notes.append(f"Its {card.name!r} connections are left out.")
@@ -91,11 +88,8 @@ def read(file: File) -> Draft:
         row[0] = defaults.get(name) or number
     numbering, draft = grids.draft()
     for kind, rows in elements.items():
-        table, layouts = (
-            np.array(rows, dtype=np.int64),
-            [_LAYOUTS[kind]] if kind in _LAYOUTS else [],
-        )
-        ids = draft.add_cells(kind, numbering.find(table[:, 1:]), layouts)
+        table = np.array(rows, dtype=np.int64)
+        ids = draft.add_cells(kind, numbering.find(table[:, 1:]), RISING_LAYOUTS.get(kind, ()))
         draft.add_tags(ids, table[:, 0])
     _add_constraints(file, draft, numbering, constraints)
     if not closed and (not opened or card.name in (*_ELEMENTS, "GRID")):

@@ -57,7 +57,7 @@ def read(file: File, name: str | None = None) -> Draft:
                 break
             raise Refusal(
                 "It has several grids with points of their own. Save them as one, or choose one "
-                f"of {names} with name= or --name."
+                f"of {names} with name=."
             )
         codes, cells = _cells(topology := grid.findall("Topology")[0], items)
         shape = int(np.max(codes))

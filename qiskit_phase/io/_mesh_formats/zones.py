@@ -20,7 +20,7 @@ RISING_LAYOUTS = {
     "hexahedron20": [_HEXAHEDRON],
     "hexahedron27": [_HEXAHEDRON + " 0123 0154 1265 2376 0374 4567 01234567"],
 }
-"""The node order of CGNS and Kratos: the lower edges, the upright ones, and then the upper."""
+"""The node order of CGNS, Kratos and Nastran: the lower edges, the upright ones, the upper."""
 
 
 def add_by_size(
