@@ -1,6 +1,7 @@
 """Pictures of problems and results. They need Matplotlib, which the extra ``visualization`` brings.
 
-Each function draws on the axes ``ax``, or on new ones, and returns them.
+Each function draws on the axes that you give as ``ax``, or in a new figure. It returns the axes, so
+that you can change the title or save the figure.
 """
 
 from qiskit_phase.visualization._charts import plot_convergence, plot_masks, plot_spectrum

@@ -22,12 +22,14 @@ def plot_masks(
     orderings: Iterable[str] | Mapping[str, Ordering] = ("natural", "lattice", "auto"),
     ax: Any = None,
 ) -> Any:
-    """Draw a bar for the number of masks of each ordering.
+    """Compare orderings, with a bar for the number of masks that each one gives.
+
+    A mask is the XOR of the addresses of two coupled DoFs. Fewer masks mean fewer Pauli terms.
 
     Args:
-        problem: What to order: a problem or a bare matrix.
-        orderings: Their names, or ``{label: ordering}``.
-        ax: Where to draw.
+        problem: A problem, or a matrix.
+        orderings: The names of the orderings, or ``{label: ordering}``.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
     """
     ax = axes_or_new(ax)
     if not isinstance(problem, Problem):
@@ -45,13 +47,15 @@ def plot_masks(
 
 
 def plot_spectrum(problem: ProblemOrMatrix | SparsePauliOp, *, ax: Any = None) -> Any:
-    """Draw the magnitude of the coefficients against their rank, on logarithmic axes.
+    """Draw the magnitudes of the Pauli coefficients, from the largest to the smallest.
 
-    The terms are streamed into bins about 4% wide, so an operator of any size can be drawn.
+    The faster the curve falls, the more terms can be dropped for a given error. Both axes are
+    logarithmic. The terms are counted in bins about 4% wide, a few blocks at a time, so the
+    operator need not fit in memory.
 
     Args:
-        problem: A problem, a bare matrix, or an operator.
-        ax: Where to draw.
+        problem: A problem, a matrix, or a ``SparsePauliOp``.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
     """
     ax = axes_or_new(ax)
     batches: Iterable[np.ndarray]
@@ -68,26 +72,42 @@ def plot_spectrum(problem: ProblemOrMatrix | SparsePauliOp, *, ax: Any = None) -
         raise ValueError("The operator is zero, so it has no coefficients to draw.")
     sizes = (bins << _BIN_SHIFT).view(np.float64)
     ax.loglog([1, *np.cumsum(counts[bins])], [sizes[0], *sizes], drawstyle="steps-pre")
-    ax.set(xlabel="rank", ylabel="|coefficient|", title=f"{counts.sum():,} Pauli coefficients")
+    ax.set(
+        xlabel="terms, from the largest",
+        ylabel="|coefficient|",
+        title=f"{counts.sum():,} Pauli coefficients",
+    )
     ax.grid(alpha=0.3)
     return ax
 
 
 def plot_convergence(result: Any, *, ax: Any = None) -> Any:
-    """Draw the cost of a VQLS run at each evaluation, above the least that it reached.
+    """Draw how the cost fell during a variational search.
+
+    The curve shows how far each evaluation of the cost lay above the lowest value that the search
+    reached. Each vibration mode has a search, and so a curve, of its own.
 
     Args:
-        result: What :meth:`VQLS.solve <qiskit_phase.solvers.VQLS.solve>` returned.
-        ax: Where to draw.
+        result: What :class:`~qiskit_phase.solvers.VQLS` or :class:`~qiskit_phase.solvers.Modes`
+            returned.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Raises:
+        ValueError: The result is not that of a search.
     """
-    costs = np.asarray(getattr(result, "cost_history", ()), dtype=float)
-    if not costs.size:
-        raise ValueError("This result has no cost history. Only VQLS iterates.")
-    ax = axes_or_new(ax)
-    excess = costs - costs.min()
-    ax.plot(np.arange(1, len(costs) + 1), excess)
-    if excess.any():
-        ax.set_yscale("log", nonpositive="mask")
-    ax.set(xlabel="evaluation", ylabel="cost above its least value", title="VQLS convergence")
+    history: Any = getattr(result, "cost_history", ())
+    if not len(history):
+        raise ValueError("This result has no cost history. Only VQLS and Modes iterate.")
+    ax, per_mode = axes_or_new(ax), np.ndim(history[0]) > 0
+    for number, costs in enumerate(history if per_mode else [history], 1):
+        excess = np.subtract(costs, np.min(costs, initial=np.inf))
+        ax.plot(np.arange(1, len(costs) + 1), excess, label=f"mode {number}" if per_mode else None)
+        if excess.any():
+            ax.set_yscale("log", nonpositive="mask")
+    if per_mode:
+        ax.legend()
+    title = "Convergence of the modes" if per_mode else "VQLS convergence"
+    ax.set(xlabel="evaluation", ylabel="cost above its lowest value", title=title)
+    ax.locator_params(axis="x", integer=True)
     ax.grid(alpha=0.3)
     return ax

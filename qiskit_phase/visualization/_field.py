@@ -27,6 +27,7 @@ def plot_field(
     colour: Stress | ArrayLike | None = None,
     label: str | None = None,
     scale: float | None = None,
+    signed: bool = False,
     ax: Any = None,
 ) -> Any:
     """Draw a field on the problem's mesh, with mesh lines and a labelled colour bar.
@@ -35,14 +36,17 @@ def plot_field(
     scalar field is cut open, to show its inside.
 
     Args:
-        problem: One that was made on a mesh, with its DoFs at the points.
+        problem: A problem that was made on a mesh, with its DoFs at the mesh's points.
         field: A solver's result, or the values of all DoFs or of the free ones.
-        colour: What :func:`~qiskit_phase.stress` returns, for the von Mises stress; or a value for
-            each point. By default it is the field, or the magnitude of a vector or complex one.
-        label: Of the colour bar.
-        scale: How many times larger than it is the displacement is drawn. By default it is a round
-            number that makes it easy to see. The title states it.
-        ax: Where to draw.
+        colour: What the colours show. Give the result of :func:`~qiskit_phase.stress` for the von
+            Mises stress, or a value for each point. By default they show the field, or its
+            magnitude if it is a vector or complex field.
+        label: The text beside the colour bar, such as the quantity and its unit.
+        scale: The factor by which a displacement is magnified. By default it is a round number
+            that makes the deformation easy to see. The title states it.
+        signed: Whether to draw positive values in red and negative ones in blue, with zero in the
+            middle of the colour bar. That suits a membrane's mode, or one component of a stress.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
 
     Raises:
         ValueError: The problem has no mesh, or the field or the colours do not fit it.
@@ -52,6 +56,8 @@ def plot_field(
             "plot_field takes a Problem whose DoFs are the values at a mesh's points, as those of "
             "poisson, elasticity, truss and frame are. Draw any other with plot_solution."
         )
+    if hasattr(field, "fields"):
+        raise ValueError("This result holds several modes. Give one, such as result.fields[0].")
     mesh, rows = problem.mesh, problem._by_point(getattr(field, "field", field))
     values, name = _colours(mesh, colour, *point_values(problem, rows))
     ax = axes_or_new(ax)
@@ -61,7 +67,11 @@ def plot_field(
         if scale is not None:
             warn("scale has no effect, since this field is not a displacement.")
         artist = View.of(mesh, shown=far_half(mesh)).draw_field(ax, values)
-    artist.set_clim(values.min(), max(values.max(), artist.get_array().max()))
+    low, high = values.min(), max(values.max(), artist.get_array().max())
+    if signed:
+        artist.set(cmap="coolwarm", clim=(min(low, -high), max(high, -low)))
+    else:
+        artist.set_clim(low, high)
     ax.figure.colorbar(artist, ax=ax, shrink=0.85).set_label(name if label is None else label)
     return ax
 

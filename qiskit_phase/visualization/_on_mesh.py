@@ -21,13 +21,16 @@ _UNCUT = (0.86, 0.87, 0.89, 1.0)
 def plot_partition(
     problem: Problem, mesh: MeshLike | None = None, *, depth: int = 4, ax: Any = None
 ) -> Any:
-    """Draw the mesh, with the elements that the first cuts pass through coloured by depth.
+    """Show how the ordering divides the mesh, by colouring the elements that its cuts pass through.
+
+    The highest bit of the addresses cuts the mesh in two, at depth 0. The next bit cuts both
+    halves, at depth 1, and so on. In a solid, the cuts show through the other elements.
 
     Args:
-        problem: A problem that was made on a mesh. In a solid, the other cells are clear.
-        mesh: That mesh, if the problem does not know it, as one from element matrices does not.
+        problem: A problem that was made on a mesh.
+        mesh: That mesh. It is needed only if ``problem.mesh`` is ``None``.
         depth: How many levels of cuts to show.
-        ax: Where to draw.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
 
     Raises:
         ValueError: The problem does not have one element for each of the mesh's cells.
@@ -64,19 +67,25 @@ def plot_partition(
 
 
 def plot_solution(
-    problem: Problem, result: Any, mesh: MeshLike | None = None, *, ax: Any = None
+    problem: Problem,
+    result: Any,
+    mesh: MeshLike | None = None,
+    *,
+    label: str | None = None,
+    ax: Any = None,
 ) -> Any:
-    """Draw a solution beside SciPy's classical one, on one scale.
+    """Draw a solution beside SciPy's classical one, on the same scale, and state its error.
 
     A vector or complex field is drawn as its magnitude. Without a mesh, or if the DoFs are not
     those of its points, the values are drawn against the DoFs' numbers. A solid with a scalar
     field is cut open, to show its inside.
 
     Args:
-        problem: What was solved.
+        problem: The problem that was solved.
         result: A solver's result, or the values of the free DoFs.
-        mesh: The mesh, if the problem does not know it.
-        ax: A pair of axes.
+        mesh: The problem's mesh. It is needed only if ``problem.mesh`` is ``None``.
+        label: The text beside the scale of the values, such as the quantity and its unit.
+        ax: A pair of Matplotlib axes to draw on. By default a new figure is made.
 
     Raises:
         ValueError: The problem has no load, or the solution does not fit it.
@@ -103,9 +112,11 @@ def plot_solution(
         for panel, part in zip(ax, values, strict=True):
             artist = view.draw_field(panel, part)
             artist.set_clim(np.min(values), np.max(values))
-        ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85, label=names[1])
+        bar = ax[1].figure.colorbar(artist, ax=list(ax), shrink=0.85)
+        bar.set_label(names[1] if label is None else label)
     else:
         ax[1].sharey(ax[0])
+        ax[0].set_ylabel(label)
         for panel, field in zip(ax, fields, strict=True):
             panel.plot(np.abs(field) if field.dtype.kind == "c" else field, ".-")
             panel.set_xlabel("DoF")

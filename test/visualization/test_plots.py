@@ -8,6 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 import qiskit_phase as qp
 from qiskit_phase import paper, visualization
+from qiskit_phase.solvers import Modes
 
 MESHES = {
     "plate": lambda: paper.plate(120),
@@ -158,3 +159,32 @@ def test_a_scalar_field_takes_any_colours_and_needs_a_mesh(problem, ax):
         visualization.plot_field(problem, problem.rhs, colour=heights[1:], ax=ax)
     with pytest.raises(ValueError, match="plot_solution"):
         visualization.plot_field(qp.Problem.from_matrix(np.eye(2)), [1, 2], ax=ax)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_signed_colours_have_zero_in_the_middle(problem, ax, sign):
+    field = sign * (problem.mesh.points[:, 0] - 0.25)
+    artist = visualization.plot_field(problem, field, signed=True, ax=ax).collections[0]
+    assert artist.get_clim() == pytest.approx((-0.75, 0.75))
+    negative, positive = artist.to_rgba(np.array([-0.5, 0.5]))
+    assert (negative[:3].argmax(), positive[:3].argmax()) == (2, 0)
+
+
+def test_a_solution_takes_a_label():
+    plate, panels = qp.poisson(paper.plate(60)), Figure().subplots(2, 2)
+    visualization.plot_solution(plate, plate.rhs, label="kelvin", ax=panels[0])
+    assert panels[0, 1].collections[0].colorbar.ax.get_ylabel() == "kelvin"
+    springs = qp.Problem.from_matrix(np.eye(2), rhs=[1, 2])
+    visualization.plot_solution(springs, [1, 2], label="metres", ax=panels[1])
+    assert panels[1, 0].get_ylabel() == "metres"
+
+
+def test_modes_have_a_curve_each_and_are_drawn_one_at_a_time(ax):
+    string = qp.poisson(skfem.MeshLine().refined(3))
+    result = Modes(count=2, seed=0).solve(string, qp.mass(string))
+    visualization.plot_convergence(result, ax=ax)
+    for line, costs in zip(ax.lines, result.cost_history, strict=True):
+        np.testing.assert_allclose(line.get_ydata(), costs - costs.min())
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["mode 1", "mode 2"]
+    with pytest.raises(ValueError, match=r"result.fields\[0\]"):
+        visualization.plot_field(string, result, ax=ax)
