@@ -8,7 +8,7 @@ from math import pi
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
-from qiskit_phase.circuits import _arithmetic, gate_steps
+from qiskit_phase.circuits import arithmetic, gate_steps
 from qiskit_phase.circuits.costs import SYNTHESIS_ERROR, Cost
 from qiskit_phase.circuits.gate_steps import Steps, unrolled
 
@@ -106,7 +106,7 @@ class BlockEncoding:
         end = self.num_system_qubits + self.num_ancillas
         index = range(self.num_system_qubits, end - self.num_work_qubits)
         if self.num_work_qubits >= max(len(index) - 1, 1):
-            steps = _arithmetic.reflection(index, range(index.stop, end))
+            steps = arithmetic.reflection(index, range(index.stop, end))
             gate_steps.append(circuit, gate_steps.controlled(steps, end) if controlled else steps)
         elif index:
             reflection = QuantumCircuit(1 + len(index) + bool(controlled))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_phase.circuits import _readings, gate_steps
-from qiskit_phase.circuits._arithmetic import Condition
 from qiskit_phase.circuits._readings import Field, Reading, Workspace
+from qiskit_phase.circuits.arithmetic import Condition
 from qiskit_phase.circuits.bit_gates import And, Flip
 from qiskit_phase.circuits.costs import Cost
 from qiskit_phase.circuits.gate_steps import Diagonal, Multiplexor, Step, Steps

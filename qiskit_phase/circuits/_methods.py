@@ -63,7 +63,7 @@ def block_encoding(
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {checks.listing(_METHODS)}, got {method!r}.")
     if method == "lookup":
-        checked_options(bits, max_work_qubits)
+        options = checked_options(bits, max_work_qubits)
     elif bits is not None or max_work_qubits is not None:
         raise ValueError(
             f"bits and max_work_qubits are options of method='lookup', and the method is "
@@ -78,4 +78,4 @@ def block_encoding(
     matrix.eliminate_zeros()
     size = matrix.shape[0]
     slots = SlotEncoding(matrix, np.arange(size), size.bit_length() - 1)
-    return (Lookup(slots, bits, max_work_qubits) if method == "lookup" else slots).finished(alpha)
+    return (Lookup(slots, *options) if method == "lookup" else slots).finished(alpha)

@@ -11,13 +11,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qiskit_phase.circuits import _arithmetic, _qroam, gate_steps
-from qiskit_phase.circuits._arithmetic import Condition
+from qiskit_phase.circuits import _qroam, arithmetic, gate_steps
 from qiskit_phase.circuits._paulis import to_bits
+from qiskit_phase.circuits.arithmetic import Condition
 from qiskit_phase.circuits.bit_gates import Flip, Not
 from qiskit_phase.circuits.costs import Cost
 from qiskit_phase.circuits.gate_steps import Conjugation, Diagonal, Hadamard, Multiplexor, Step
 from qiskit_phase.circuits.walsh import Table
+
+_MOST_HELD = 60
+"""Wider words are only ever counted, never built, so their low bits are left out."""
 
 
 class Field(NamedTuple):
@@ -53,17 +56,17 @@ class Workspace(NamedTuple):
         condition, split = field.condition, len(self.gradient) - 1
         if control is not None and field.action != "copy":
             condition = (*condition, (control, 1))
-        outer, flag = _arithmetic.flagged(condition, self.scratch[split:])
+        outer, flag = arithmetic.flagged(condition, self.scratch[split:])
         if field.action == "copy":
             pairs = zip(word, field.targets, strict=True)
-            return Conjugation(outer, [_arithmetic.copied(*pair, flag) for pair in pairs])
+            return Conjugation(outer, [arithmetic.copied(*pair, flag) for pair in pairs])
         for target in field.targets:
             # Where the target is 1 the gradient is complemented, so the word is subtracted.
             is_y = field.action == "y"
-            outer += [_arithmetic.turn(target, 0.5), Hadamard(target)] if is_y else []
+            outer += [arithmetic.turn(target, 0.5), Hadamard(target)] if is_y else []
             outer += [] if is_y else [Not(target)]
             outer += [Flip(target, qubit) for qubit in self.gradient]
-        return Conjugation(outer, _arithmetic.addition(word, self.gradient, self.scratch, flag))
+        return Conjugation(outer, arithmetic.addition(word, self.gradient, self.scratch, flag))
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +167,8 @@ def _unit(step: Multiplexor | Diagonal, bits: int) -> float:
 def angle_fields(step: Multiplexor | Diagonal, bits: int, split: int) -> list[Field]:
     """Return a rounded step as fields, whose address is the first ``split`` qubits of its table."""
     table = step.table
-    words = np.rint(table.angles / _unit(step, bits)).astype(np.int64) % (1 << bits)
+    held = min(bits, _MOST_HELD)
+    words = np.rint(table.angles / _unit(step, held)).astype(np.int64) % (1 << held)
     parts = by_condition(table.qubits, split, table.points, words)
     if isinstance(step, Diagonal):
         return [Field("phase", (), condition, bits, at, of) for condition, at, of in parts]

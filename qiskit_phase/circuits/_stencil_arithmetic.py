@@ -151,7 +151,7 @@ def permuted(steps: Steps, states: np.ndarray, num_qubits: int) -> np.ndarray:
 
 
 def _gates(steps: Steps) -> list[Not | Flip | And]:
-    flat = gate_steps.inverse(gate_steps.inverse(steps))
+    flat = gate_steps.flat(steps)
     gates = [gate for gate in flat if isinstance(gate, Not | Flip | And)]
     assert len(gates) == len(flat)
     return gates

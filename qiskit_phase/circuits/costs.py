@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import ceil, log2
 
+import numpy as np
+
 SYNTHESIS_ERROR = 1e-6
 """The default for the error that a circuit's rotations may have together, once made of T gates."""
 
@@ -41,3 +43,10 @@ class Cost:
         """
         each = ceil(1.149 * (log2(max(self.synthesized, 1)) - log2(synthesis_error)) + 9.2)
         return 4 * self.toffoli + self.eighths + each * self.synthesized
+
+
+def rotation_cost(radians: np.ndarray) -> Cost:
+    """Return the cost of one RY or RZ gate by each of these angles."""
+    eighths = radians * (4 / np.pi)
+    whole = np.rint(eighths)[np.abs(eighths - np.rint(eighths)) < 1e-13]
+    return Cost(0, len(eighths), 0, int((whole % 2).sum()), len(eighths) - len(whole))

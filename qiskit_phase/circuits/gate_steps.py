@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, transpile
 
 from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.circuits.bit_gates import And, BitGate, Flip, Not, Toffoli, append_bit_gate
-from qiskit_phase.circuits.costs import Cost
+from qiskit_phase.circuits.costs import Cost, rotation_cost
 from qiskit_phase.circuits.walsh import MAX_TABLE_BITS, Table, gray_order
 
 MAX_ROTATIONS = 1_000_000
@@ -111,7 +111,7 @@ def _controlled(step: Step, control: int) -> Step:
 
 def inverse(steps: Steps) -> list[Step]:
     """Return the steps that undo these."""
-    return [_inverse(step) for step in reversed(_flat(steps))]
+    return [_inverse(step) for step in reversed(flat(steps))]
 
 
 def _inverse(step: Step) -> Step:
@@ -120,30 +120,32 @@ def _inverse(step: Step) -> Step:
     return step._replace(undo=not step.undo) if isinstance(step, And) else step
 
 
-def _flat(steps: Steps) -> list[Step]:
-    flat: list[Step] = []
+def flat(steps: Steps) -> list[Step]:
+    """Return the steps with every conjugation written out."""
+    found: list[Step] = []
     for step in steps:
         if isinstance(step, Conjugation):
-            flat += [*_flat(step.outer), *_flat(step.inner), *inverse(step.undone or step.outer)]
+            found += [*flat(step.outer), *flat(step.inner), *inverse(step.undone or step.outer)]
         else:
-            flat.append(step)
-    return flat
+            found.append(step)
+    return found
 
 
-def _tables(steps: Steps) -> list[Table]:
-    return [step.table for step in _flat(steps) if isinstance(step, Multiplexor | Diagonal)]
+def tables(steps: Steps) -> list[Table]:
+    """Return the table of each rotation and each diagonal, in their order."""
+    return [step.table for step in flat(steps) if isinstance(step, Multiplexor | Diagonal)]
 
 
 def most_rotations(steps: Steps) -> int:
     """Return the number of rotations if no angle vanishes. This takes no time."""
-    return sum(len(table.points) for table in _tables(steps)) + _fixed_cost(steps).rotations
+    return sum(len(table.points) for table in tables(steps)) + _fixed_cost(steps).rotations
 
 
 def _fixed_cost(steps: Steps) -> Cost:
     """Return the cost of the steps that have no table."""
-    flat = _flat(steps)
-    kinds = Counter(map(type, flat))
-    computed = sum(isinstance(step, And) and not step.undo for step in flat)
+    gates = flat(steps)
+    kinds = Counter(map(type, gates))
+    computed = sum(isinstance(step, And) and not step.undo for step in gates)
     return Cost(
         cx=kinds[Flip] + 3 * kinds[And] + 6 * kinds[Toffoli],
         rotations=4 * kinds[And] + 7 * kinds[Toffoli],
@@ -152,7 +154,7 @@ def _fixed_cost(steps: Steps) -> Cost:
 
 
 def _widest(steps: Steps) -> int:
-    return max((len(table.qubits) for table in _tables(steps)), default=0)
+    return max((len(table.qubits) for table in tables(steps)), default=0)
 
 
 def can_build(steps: Steps) -> bool:
@@ -185,7 +187,7 @@ def cost(steps: Steps, generic: bool = False) -> Cost:
     exact, total = not generic and can_build(steps), _fixed_cost(steps)
     # A table and its inverse cost the same.
     costs: dict[Table, Cost] = {}
-    for step in _flat(steps):
+    for step in flat(steps):
         if isinstance(step, Multiplexor | Diagonal):
             if step.table not in costs:
                 costs[step.table] = _table_cost(step, exact)
@@ -198,10 +200,7 @@ def _table_cost(step: Multiplexor | Diagonal, exact: bool) -> Cost:
     radians = np.pi * step.table.series[1] if exact else np.ones(len(strings))
     total = Cost()
     for walk in _walks(step, strings, radians):
-        eighths = walk.radians * (4 / np.pi)
-        whole = np.rint(eighths)[np.abs(eighths - np.rint(eighths)) < 1e-13]
-        flips, odd = int(np.bitwise_count(walk.changes()).sum()), int((whole % 2).sum())
-        total += Cost(flips, len(eighths), 0, odd, len(eighths) - len(whole))
+        total += Cost(cx=int(np.bitwise_count(walk.changes()).sum())) + rotation_cost(walk.radians)
     return total
 
 
@@ -214,7 +213,7 @@ def count(steps: Steps, generic: bool = False) -> tuple[int, int]:
 def append(circuit: QuantumCircuit, steps: Steps) -> QuantumCircuit:
     """Add the steps to ``circuit`` as X, H, RY, RZ and CX gates, and return it."""
     qubits = circuit.qubits
-    for step in _flat(steps):
+    for step in flat(steps):
         if isinstance(step, Hadamard):
             circuit.h(step.qubit)
         elif isinstance(step, BitGate):

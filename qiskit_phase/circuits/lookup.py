@@ -18,12 +18,13 @@ from scipy import sparse
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import TooLargeError
-from qiskit_phase.circuits import _arithmetic, _layouts, _readings, gate_steps, sparse_states
+from qiskit_phase.circuits import _layouts, _readings, arithmetic, gate_steps, sparse_states
 from qiskit_phase.circuits._block_encoding import REMEDY, BlockEncoding
 from qiskit_phase.circuits._layouts import Contents, Layout
 from qiskit_phase.circuits.bit_gates import Flip
 from qiskit_phase.circuits.costs import Cost
 from qiskit_phase.circuits.gate_steps import Conjugation, Step, Steps
+from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.slots import SlotEncoding, _Slots
 
 DEFAULT_BITS = 16
@@ -47,7 +48,7 @@ def checked_options(bits: int | None, max_work_qubits: int | None) -> tuple[int,
     return bits, max_work_qubits
 
 
-def word_room(max_work_qubits: int | None, fixed: int, widest: int) -> int | None:
+def _word_room(max_work_qubits: int | None, fixed: int, widest: int) -> int | None:
     """Return the qubits that the cap leaves for words, of which the widest must fit."""
     if max_work_qubits is None:
         return None
@@ -92,6 +93,14 @@ class _ColumnSlots(SlotEncoding):
             return [self.step.outer]
         return [[*self.step.outer, *self.step.inner[: -len(self._shift)]], self.step.undone]
 
+    def generic_sides(self) -> list[Steps]:
+        """Return steps with the shape of :meth:`sides` if no angle is zero, from one column."""
+        fullest = self.addresses[np.bincount(self._slots.columns, minlength=1).argmax()]
+        points = np.arange(len(self._slots.masks)) << len(self.system) | fullest
+        amplitudes = np.full(len(points), 1j if self.matrix.dtype.kind == "c" else -1.0)
+        sides = [amplitudes] if self.is_hermitian else [amplitudes, np.abs(amplitudes)]
+        return [preparation(points, side, self.index, self.system) for side in sides]
+
     def moves(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the points, and the bits that W flips in each. One more bit stands for a sign."""
         flips = self._points ^ self._points[self._partners]
@@ -114,15 +123,23 @@ class _ColumnSlots(SlotEncoding):
 class Lookup:
     """The look-up form of a slot encoding: the same block, but for the rounding of angles.
 
+    Args:
+        given: The slot encoding.
+        bits: The size of an angle.
+        max_work_qubits: A cap on the work qubits, or ``None``.
+        generic: Compute no angles. The look-up then only gives its Toffoli gates and its qubits.
+
     Attributes:
         index: The qubits of the slot.
         work: The work qubits, which follow them.
     """
 
-    def __init__(self, given: SlotEncoding, bits: int | None, max_work_qubits: int | None) -> None:
-        bits, max_work_qubits = checked_options(bits, max_work_qubits)
+    def __init__(
+        self, given: SlotEncoding, bits: int, max_work_qubits: int | None, generic: bool = False
+    ) -> None:
         self._slots = slots = _ColumnSlots(given)
-        self._sides = [[_readings.rounded(step, bits) for step in side] for side in slots.sides()]
+        sides = slots.generic_sides() if generic else slots.sides()
+        self._sides = [[_readings.rounded(step, bits) for step in side] for side in sides]
         self.index, start = slots.index, slots.index.stop
         points, moves = slots.moves()
         self._moved = {bit: start + place for place, bit in enumerate(_layouts.used_bits(moves))}
@@ -133,7 +150,7 @@ class Lookup:
         for draft in drafts:
             fixed = draft.space.scratch.stop - start
             if not layouts or max_work_qubits is None or fixed + draft.widest <= max_work_qubits:
-                layouts.append(draft.planned(word_room(max_work_qubits, fixed, draft.widest)))
+                layouts.append(draft.planned(_word_room(max_work_qubits, fixed, draft.widest)))
         self._layout = min(layouts, key=lambda layout: layout.cost().toffoli)
         self.work = range(start, self._layout.end)
 
@@ -144,15 +161,15 @@ class Lookup:
 
     def cost(self, controlled: bool = False) -> Cost:
         """Return the cost of one use, without that of the phase gradient."""
-        return gate_steps.cost(self._middle(controlled)) + self._layout.cost(self._gate(controlled))
+        return gate_steps.cost(self.middle(controlled)) + self._layout.cost(self._gate(controlled))
 
     def gradient(self) -> Steps:
         """Return the phase gradient's preparation, which any number of uses can share."""
-        return _arithmetic.phase_gradient(self._layout.space.gradient)
+        return arithmetic.phase_gradient(self._layout.space.gradient)
 
     def steps(self, controlled: bool) -> Steps:
         """Return all the gates. The control is the qubit after the work qubits."""
-        whole = self._layout.around(self._middle(controlled), self._gate(controlled))
+        whole = self._layout.around(self.middle(controlled), self._gate(controlled))
         return [Conjugation(self.gradient(), whole)]
 
     def finished(self, alpha: float) -> BlockEncoding:
@@ -172,9 +189,10 @@ class Lookup:
         """Return the rotations' control. If both sides are the same, they cancel without one."""
         return self.work.stop if controlled and not self._slots.is_hermitian else None
 
-    def _middle(self, controlled: bool) -> list[Step]:
+    def middle(self, controlled: bool) -> list[Step]:
+        """Return X, which applies the move and is its own inverse."""
         steps = [
-            Flip(qubit, bit) if bit < self.index.stop else _arithmetic.negation(qubit)
+            Flip(qubit, bit) if bit < self.index.stop else arithmetic.negation(qubit)
             for bit, qubit in self._moved.items()
         ]
         return gate_steps.controlled(steps, self.work.stop) if controlled else steps

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits.bit_gates import And, Flip, Not
 from qiskit_phase.circuits.gate_steps import Conjugation, Diagonal, Hadamard, Multiplexor, Steps
 from qiskit_phase.circuits.walsh import Table
 
@@ -58,6 +60,17 @@ def _run(steps: Steps, states: _States) -> _States:
         elif isinstance(step, Multiplexor):
             assert step.axis == "y"
             states = _rotated(step, states)
+        elif isinstance(step, Conjugation) and not any(isinstance(s, Hadamard) for s in step.outer):
+            states = _run(gate_steps.flat([step]), states)
+        elif isinstance(step, Not):
+            states = states._replace(points=states.points ^ 1 << step.qubit)
+        elif isinstance(step, Flip):
+            on = states.points >> step.control & 1
+            states = states._replace(points=states.points ^ on << step.target)
+        elif isinstance(step, And):
+            first, second = (states.points >> step[k] & 1 == step.values[k] for k in (0, 1))
+            on = (first & second).astype(np.int64)
+            states = states._replace(points=states.points ^ on << step.target)
         else:
             # Z rotations between Hadamards are X rotations.
             assert isinstance(step, Conjugation)

@@ -105,8 +105,17 @@ class StencilEncoding:
 
     @cached_property
     def inner(self) -> list[Step]:
-        """W. Between two controlled W, a Y rotation of the control is a rotation about ``Y W``."""
+        """W."""
         return [*self._moves, self._sign]
+
+    @cached_property
+    def controlled_work(self) -> range:
+        """The work qubits if W is applied by :meth:`controlled_inner`, which may take one more."""
+        return range(self.index.stop, max(self.work.stop, qubits_needed(self._moves) + 1))
+
+    def controlled_inner(self, control: int) -> list[Step]:
+        """Return W under a control. An addition takes the control once, and not at each bit."""
+        return [*self._moving_steps(control), *gate_steps.controlled([self._sign], control)]
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -228,16 +237,26 @@ class StencilEncoding:
     @cached_property
     def _moves(self) -> list[Step]:
         """W without its phases."""
+        return self._moving_steps(None)
+
+    def _moving_steps(self, control: int | None) -> list[Step]:
+        def gated(steps: Steps) -> Steps:
+            return steps if control is None else gate_steps.controlled(steps, control)
+
         stencil, layout, work = self.stencil, self.stencil.layout, self.index.stop
         flipped = [(bit, qubit) for bit, qubit in enumerate(layout.local) if bit in self._qubit]
-        steps: list[Step] = [Flip(self._qubit[bit], qubit) for bit, qubit in flipped]
+        steps = list(gated([Flip(self._qubit[bit], qubit) for bit, qubit in flipped]))
         for k in self._moving:
             axis, down = stencil.axes[k], self._qubit[layout.axis_bit(k)]
             register = [*axis.qubits, *([self._overflow[k]] if k in self._overflow else [])]
-            steps += [step_along(register, down + 1, down, work), Flip(down + 1, down)]
+            if control is None:
+                steps += [step_along(register, down + 1, down, work), Flip(down + 1, down)]
+            else:
+                move = [step_along(register, work, down, work + 1), Flip(work, down)]
+                steps.append(Conjugation([And(control, down + 1, work)], move))
             if WRAP in self._codes[k]:
                 ends = [Flip(work, q) for q in set_bits(axis.first ^ axis.last, axis.qubits)]
-                steps.append(Conjugation([And(down, down + 1, work, (1, 0))], ends))
+                steps += gated([Conjugation([And(down, down + 1, work, (1, 0))], ends)])
         number = [self._qubit[layout.far_bit + b] for b in range(len(stencil.far).bit_length())]
         masks = dict(enumerate(stencil.far.tolist(), 1))
-        return [*steps, *write_points(number, masks, self.system, work, clean=False)]
+        return [*steps, *gated(write_points(number, masks, self.system, work, clean=False))]

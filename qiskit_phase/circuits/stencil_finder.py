@@ -110,40 +110,50 @@ def _is_filled(layout: Layout, made: Moves, columns: np.ndarray) -> bool:
     return bool(not layout.local or 4 * np.bincount(columns).max() > near)
 
 
-def _entries(
-    matrix: sparse.csr_array, addresses: np.ndarray, num_qubits: int, padding: float | None
-) -> Entries | None:
-    """Return the embedded matrix with near values made equal, or None if too few are."""
-    size, listed = 1 << num_qubits, matrix.tocoo()
+def repeating(matrix: sparse.csr_array, addresses: np.ndarray) -> sparse.csr_array | None:
+    """Return the matrix with near values made equal, as a stencil has them; or None if few are."""
+    listed = matrix.tocoo()
     starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
     largest = np.sort(np.maximum.reduceat(np.abs(listed.data), starts))
     # The spacing of m points is known only to m times the machine's precision.
     dimension = 1 if matrix.nnz <= 8 * len(addresses) and _is_narrow(listed, addresses) else 2
     tolerance = max(TOLERANCE, 4 * np.finfo(float).eps * len(addresses) ** (1 / dimension))
     scale = largest[len(largest) // 4]
-    data = _snapped(listed.data.real, scale, tolerance)
+    data = snapped(listed.data.real, scale, tolerance)
     if listed.data.dtype.kind == "c":
-        imag = _snapped(listed.data.imag, scale, tolerance)
+        imag = snapped(listed.data.imag, scale, tolerance)
         data = data + 1j * imag if imag.any() else data
     if len(np.unique(data)) > _MAX_VALUES:
         return None
-    snapped = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
-    is_hermitian = not (snapped != snapped.conj().T).nnz
-    independent = (data != 0) & ((listed.row >= listed.col) | (not is_hermitian))
-    if len(np.unique(data[independent])) > max(24, 0.6 * np.count_nonzero(independent)):
-        return None
+    rounded = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+    independent = (data != 0) & ((listed.row >= listed.col) | (not _is_hermitian(rounded)))
+    few = len(np.unique(data[independent])) <= max(24, 0.6 * np.count_nonzero(independent))
+    return rounded if few else None
 
+
+def _is_hermitian(matrix: sparse.csr_array) -> bool:
+    return not (matrix != matrix.conj().T).nnz
+
+
+def _entries(
+    matrix: sparse.csr_array, addresses: np.ndarray, num_qubits: int, padding: float | None
+) -> Entries | None:
+    """Return the embedded matrix with near values made equal, or None if too few are."""
+    if (rounded := repeating(matrix, addresses)) is None:
+        return None
+    size, listed = 1 << num_qubits, rounded.tocoo()
     if padding is None:
-        padding = np.sort(snapped.diagonal())[len(addresses) // 2]
+        padding = np.sort(rounded.diagonal())[len(addresses) // 2]
     unused = np.ones(size, dtype=bool)
     unused[addresses] = False
-    spare, kept = np.flatnonzero(unused & (padding != 0)), data != 0
-    data = np.concatenate([data[kept], np.full(len(spare), padding)])
+    spare, kept = np.flatnonzero(unused & (padding != 0)), listed.data != 0
+    data = np.concatenate([listed.data[kept], np.full(len(spare), padding)])
     rows, columns = (
         np.concatenate([addresses[index[kept]], spare]).astype(np.int32) for index in listed.coords
     )
     values = np.unique(data)
-    return Entries(rows, columns, np.searchsorted(values, data), values, size, is_hermitian)
+    numbers = np.searchsorted(values, data)
+    return Entries(rows, columns, numbers, values, size, _is_hermitian(rounded))
 
 
 def _is_narrow(entries: sparse.coo_array, addresses: np.ndarray) -> bool:
@@ -152,7 +162,7 @@ def _is_narrow(entries: sparse.coo_array, addresses: np.ndarray) -> bool:
     return bool(np.count_nonzero(gaps > 8) < 0.01 * len(gaps))
 
 
-def _snapped(values: np.ndarray, scale: float, tolerance: float) -> np.ndarray:
+def snapped(values: np.ndarray, scale: float, tolerance: float) -> np.ndarray:
     """Replace each cluster of moduli by its median. No value moves by more than the tolerance."""
     moduli = np.abs(values)
     moduli[moduli <= tolerance * scale] = 0

@@ -9,12 +9,15 @@ from qiskit_phase.cli._report import Row, add_json_option, report
 from qiskit_phase.cli._solvers import PRECONDITIONERS, add_solver_options, load_system, make_solver
 
 _FIGURES = {
+    "block_encoding": "block encoding",
     "condition_number": "condition number",
     "uses": "uses of the block encoding",
     "num_qubits": "qubits, with ancillas",
     "num_cx": "CX gates",
     "success_probability": "success probability",
     "work": "CX gates, with amplification",
+    "num_toffoli": "Toffoli gates",
+    "num_logical_qubits": "logical qubits for them",
 }
 
 

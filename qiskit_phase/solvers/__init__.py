@@ -1,7 +1,7 @@
 """VQLS, HHL and QSVT for ``K u = f``, and Modes for vibration, in the user's order and units."""
 
+from qiskit_phase.solvers._estimate import SolverEstimate
 from qiskit_phase.solvers._hhl import HHL, HHLResult
-from qiskit_phase.solvers._inversion_solver import SolverEstimate
 from qiskit_phase.solvers._modes import Modes, ModesResult
 from qiskit_phase.solvers._qsvt import QSVT, QSVTResult
 from qiskit_phase.solvers._result import ConvergenceWarning, SolverResources, SolverResult

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
+from qiskit_phase.encoding import Encoding
 from qiskit_phase.solvers._linear_system import LinearSystem, problem_frame
 from qiskit_phase.solvers._multilevel import Frame, Krylov, Recipe, conjugate_gradients, make_frame
 
@@ -30,6 +31,7 @@ class Form:
         system: What is solved.
         matrix: What is inverted, with a row for each address.
         addresses: The basis state of each row.
+        encoding: The basis state of each of the user's DoFs, unless the rows are other unknowns.
         num_qubits: How many hold them.
         load: A unit vector, with a value for each row.
         least: The smallest singular value that the load can meet.
@@ -37,27 +39,29 @@ class Form:
     """
 
     preconditioner: Literal["multilevel"] | None = None
+    encoding: Encoding | None = None
 
     def __init__(self, system: LinearSystem) -> None:
         self.system, self.matrix = system, system.compact
         self.addresses, self.num_qubits = system.addresses, system.num_qubits
         self.load, self.least = system.load[self.addresses], system.smallest
-        self.condition_number = 1 / self.least
+        self.condition_number, self.encoding = 1 / self.least, system.problem.encoding
 
     @property
     def size(self) -> float:
         """The norm of the inverse applied to the load, found classically."""
-        return float(linalg.norm(self._classical))
+        return float(linalg.norm(self.classical))
 
     @property
     def enlargement(self) -> float:
         """The most that a relative error grows on its way to the user's unknowns."""
         if not self.system.is_scaled:
             return 1.0
-        return self.size / linalg.norm(self._classical * self.system.relative_scales)
+        return self.size / linalg.norm(self.classical * self.system.relative_scales)
 
     @cached_property
-    def _classical(self) -> np.ndarray:
+    def classical(self) -> np.ndarray:
+        """The inverse applied to the load. It sizes a circuit, and never gives a result."""
         return self.system.spectrum.solve(self.load)
 
     def solution(self, y: np.ndarray) -> np.ndarray:
@@ -109,11 +113,12 @@ class FrameForm(Form):
     @property
     def enlargement(self) -> float:
         """The most that a relative error grows on its way to the user's unknowns."""
-        energy, size = self._norms(self._classical)
+        energy, size = self._norms(self.classical)
         return energy / np.sqrt(self.system.softest) / size
 
     @cached_property
-    def _classical(self) -> np.ndarray:
+    def classical(self) -> np.ndarray:
+        """The solution of least norm, by conjugate gradients."""
         found = conjugate_gradients(self.system.compact, self._basis, self._load, 1e-7)
         assert found is not None, "The probe converged, to a tighter tolerance."
         return found.y / self._norm

@@ -43,7 +43,7 @@ class HadamardTest:
         return unit * mean, unit * np.sqrt(variance + unseen_variance(mean, -1, 1, shots))
 
     def _circuit(self, vector: np.ndarray) -> QuantumCircuit:
-        form, width = self.inversion.form, len(self.inversion.encoding.system)
+        form, width = self.inversion.form, len(self.inversion.oracle.system)
         circuit, halves = self.inversion.unitary(True), np.zeros((2, 1 << width), dtype=complex)
         halves[0, self.inversion.outputs], halves[1, form.addresses] = vector, form.load
         both = load_state(halves.ravel()).circuit

@@ -9,15 +9,17 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import QFTGate
 from scipy import fft, sparse
 
-from qiskit_phase.circuits import gate_steps, sparse_states
+from qiskit_phase.circuits import gate_steps, prices, sparse_states
 from qiskit_phase.circuits.gate_steps import Multiplexor, Steps
 from qiskit_phase.circuits.preparation import preparation
+from qiskit_phase.circuits.prices import Price
 from qiskit_phase.circuits.walsh import Table
 from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers._forms import Form
-from qiskit_phase.solvers._inversion import UNBUILT, Inversion, built
+from qiskit_phase.solvers._inversion import Inversion, built
 from qiskit_phase.solvers._inversion_solver import InversionSolver
-from qiskit_phase.solvers._result import InversionResult, make_result
+from qiskit_phase.solvers._oracles import UsePrice
+from qiskit_phase.solvers._result import InversionResult
 from qiskit_phase.solvers._signal import Signal
 from qiskit_phase.solvers._simulator import Subcircuit
 
@@ -34,6 +36,10 @@ class HHLResult(InversionResult):
         success_probability: The probability that every ancilla is measured as 0.
         condition_number: Of the matrix that was inverted, after any scaling or preconditioner.
         preconditioner: The one that was used: ``None`` or ``"multilevel"``.
+        block_encoding: The one that was used: ``"row_sum"`` or ``"stencil"``.
+        encoding: The basis state at which :attr:`circuit` holds each DoF. It is the problem's own,
+            or that of ``ordering="grid"`` if a stencil needed it. With the multilevel
+            preconditioner it is ``None``.
     """
 
     num_clock_qubits: int
@@ -53,6 +59,9 @@ class HHL(InversionSolver):
         preconditioner: ``"multilevel"`` inverts a definite matrix in a frame of basis functions
             from a multigrid hierarchy, and ``None`` as it is. ``"auto"`` takes the one with less
             work, but leaves a small problem's solution at its own addresses.
+        block_encoding: ``"row_sum"`` encodes any matrix. ``"stencil"`` needs a grid with constant
+            coefficients, and takes far fewer gates but more qubits. ``"auto"`` takes the one with
+            less work.
         min_singular_value: A lower bound for the matrix, after any scaling, which is then inverted
             as it is. By default it is computed classically.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
@@ -79,9 +88,7 @@ class HHL(InversionSolver):
         Warns:
             ConvergenceWarning: The solution is not known to be within ``epsilon``.
         """
-        system = self._system(problem, rhs)
-        outcome = self._outcome(system, num_clock_qubits=0)
-        return make_result(HHLResult, system, outcome, self.epsilon, self._remedy)
+        return self._solve(HHLResult, problem, rhs, num_clock_qubits=0)
 
     def _inversion(self, form: Form, signal: Signal) -> Inversion:
         return _PhaseEstimation(form, signal)
@@ -94,6 +101,8 @@ class _PhaseEstimation(Inversion):
         window: The steps that prepare the clock.
         angles: The flag's rotation for each reading of the clock, in units of pi.
     """
+
+    use = "walk"
 
     def __init__(self, form: Form, signal: Signal) -> None:
         super().__init__(form, signal)
@@ -117,7 +126,7 @@ class _PhaseEstimation(Inversion):
         return super().excess()
 
     def _rotation(self) -> Steps:
-        clock = range(self.encoding.index.stop, self.num_qubits - 1)
+        clock = range(self.oracle.work.stop, self.num_qubits - 1)
         table = Table(tuple(clock), np.arange(len(self.angles)), self.angles)
         return [Multiplexor("y", clock.stop, table)]
 
@@ -131,12 +140,20 @@ class _PhaseEstimation(Inversion):
         if self._size <= MAX_CLOCK_QUBITS:
             clock = 2 * gate_steps.count(self.window)[0] + gate_steps.count(self._rotation())[0]
         fourier = self._fourier().count_ops()["cx"]
-        return self.uses * self.encoding.walk_cx() + clock + 2 * fourier
+        return self.uses * self.oracle.num_cx(self.use) + clock + 2 * fourier
+
+    def unitary_price(self, each: UsePrice, bits: int) -> Price:
+        if self._size <= MAX_CLOCK_QUBITS:
+            window, inverse = (prices.steps_price(s, bits) for s in (self.window, self._rotation()))
+        else:
+            window = sum((prices.table_price(level, bits) for level in range(self._size)), Price())
+            inverse = prices.table_price(self._size, bits)
+        clock = 2 * (window + prices.circuit_price(self._fourier())) + inverse
+        return self.uses * (each.use + each.reflection) + clock
 
     def unitary(self, controlled: bool) -> QuantumCircuit:
-        gate_steps.require_buildable([self.encoding.step], "The circuit's walk", UNBUILT)
         circuit = QuantumCircuit(*self.registers(controlled), name="hhl")
-        walk = self.encoding.finished(1.0).walk(controlled=True)
+        walk = self.oracle.walk()
         walker = range(walk.num_qubits - 1)
         clock = range(len(walker), len(walker) + self._size)
         window = built(self.window, [QuantumRegister(self._size)], "window")

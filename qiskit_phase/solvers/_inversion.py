@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from math import ceil, log2
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
 from scipy import sparse
 
-from qiskit_phase.circuits import gate_steps, sparse_states
+from qiskit_phase.circuits import gate_steps, prices, sparse_states
 from qiskit_phase.circuits.gate_steps import Steps
-from qiskit_phase.circuits.preparation import preparation
+from qiskit_phase.circuits.prices import Price
 from qiskit_phase.solvers._forms import Form
+from qiskit_phase.solvers._oracles import UNBUILT, Use, UsePrice
 from qiskit_phase.solvers._signal import Signal
 
 MAX_ENTRIES = 1 << 23
@@ -20,7 +22,17 @@ MAX_ENTRIES = 1 << 23
 MAX_WORK = 1 << 35
 """The products with an entry of the matrix that a simulation may take."""
 
-UNBUILT = "The result's resources give its cost, and measure works without a sampler."
+_GATE_SHARE = 0.015
+"""Of the polynomial's error, how much rounded angles and synthesized rotations may each add."""
+
+
+class ToffoliCount(NamedTuple):
+    """A circuit on an error-corrected machine. :class:`SolverEstimate` describes the fields."""
+
+    num_toffoli: int
+    num_logical_qubits: int
+    angle_bits: int
+    synthesis_error: float
 
 
 class Inversion(ABC):
@@ -31,6 +43,8 @@ class Inversion(ABC):
     Attributes:
         form: What is inverted.
         signal: Its encoding and polynomial.
+        oracle: That encoding.
+        use: How the circuit applies it.
         gain: The factor from amplitudes to the solution.
         uses: How often the circuit applies the encoding.
         products: How often :meth:`apply` multiplies by the encoding's block.
@@ -38,6 +52,7 @@ class Inversion(ABC):
         details: The fields that the method's result adds.
     """
 
+    use: Use
     gain: float
     uses: int
     products: int
@@ -45,7 +60,7 @@ class Inversion(ABC):
     details: dict[str, Any]
 
     def __init__(self, form: Form, signal: Signal) -> None:
-        self.form, self.signal, self.encoding = form, signal, signal.encoding
+        self.form, self.signal, self.oracle = form, signal, signal.oracle
 
     @abstractmethod
     def unitary(self, controlled: bool) -> QuantumCircuit:
@@ -56,6 +71,10 @@ class Inversion(ABC):
         """Return its CX gates, without building it."""
 
     @abstractmethod
+    def unitary_price(self, each: UsePrice, bits: int) -> Price:
+        """Return its price on an error-corrected machine, given that of the encoding."""
+
+    @abstractmethod
     def apply(
         self, block: sparse.csr_array, state: np.ndarray, advance: Callable[[int], object]
     ) -> np.ndarray:
@@ -63,7 +82,7 @@ class Inversion(ABC):
 
     def excess(self) -> str | None:
         """Say why the circuit is too large to simulate, if it is."""
-        entries = self.encoding.matrix.nnz
+        entries = self.oracle.entries
         if entries > MAX_ENTRIES:
             return f"a matrix of {entries:,} entries, and the limit is {MAX_ENTRIES:,}"
         if self.products * entries > MAX_WORK:
@@ -75,43 +94,60 @@ class Inversion(ABC):
 
     def registers(self, controlled: bool = False) -> list[QuantumRegister]:
         """Return the circuit's registers."""
-        sizes = {"system": len(self.encoding.system), "index": len(self.encoding.index)}
+        sizes = {name: len(getattr(self.oracle, name)) for name in ("system", "index", "work")}
         sizes |= self.ancillas | {"control": int(controlled)}
         return [QuantumRegister(size, name) for name, size in sizes.items() if size]
 
     @property
     def num_qubits(self) -> int:
         """The circuit's width."""
-        return self.encoding.index.stop + sum(self.ancillas.values())
+        return self.oracle.work.stop + sum(self.ancillas.values())
 
     @cached_property
     def num_cx(self) -> int:
         """The CX gates of :meth:`circuit`."""
-        return gate_steps.count(self._loading)[0] + self.unitary_cx()
+        return gate_steps.count(self.oracle.loading)[0] + self.unitary_cx()
+
+    @property
+    def amplitude(self) -> float:
+        """The square root of the success probability, from a classical solve."""
+        return min(1.0, self.form.size / self.gain)
+
+    def toffoli_count(self) -> ToffoliCount:
+        """Return the cost of one run on an error-corrected machine.
+
+        The errors of gates add up at worst, and the solution is only a part of the final state. So
+        their sum must stay within that part's amplitude times the relative error that they may add.
+        """
+        error, loading = _GATE_SHARE * self.signal.error * self.amplitude, self.oracle.loading
+        # Each of the method's own ancillas is turned by at most two tables.
+        tables = len(gate_steps.tables(loading)) + 2 * sum(self.ancillas.values())
+        tables += self.uses * self.oracle.num_tables()
+        bits = ceil(log2(tables * prices.rounding_error(0) / error))
+        each = self.oracle.price(self.use, bits)
+        total = prices.steps_price(loading, bits) + self.unitary_price(each, bits)
+        if total.num_work_qubits:
+            total += prices.gradient_price(bits)
+        qubits = each.num_qubits + sum(self.ancillas.values()) + total.num_work_qubits
+        return ToffoliCount(-(-total.cost.num_t(error) // 4), qubits, bits, error)
 
     @property
     def outputs(self) -> np.ndarray:
         """The states that hold the solution. A dilation has them in its second half."""
-        return self.encoding.addresses[-len(self.form.load) :]
+        return self.oracle.addresses[-len(self.form.load) :]
 
     def circuit(self) -> QuantumCircuit:
         """Return the load's preparation, and then the unitary."""
-        circuit, width = self.unitary(False), len(self.encoding.system)
-        loading = built(self._loading, [QuantumRegister(width)], "load")
+        circuit, width = self.unitary(False), self.oracle.work.stop
+        loading = built(self.oracle.loading, [QuantumRegister(width)], "load")
         circuit.compose(loading, range(width), front=True, inplace=True)
         return circuit
 
     def amplitudes(self, advance: Callable[[int], object]) -> np.ndarray:
         """Return those of :meth:`circuit` at :attr:`outputs`, from the angles of its gates."""
-        addresses = self.encoding.addresses
-        state = sparse_states.prepared(self._loading, len(self.encoding.system))[addresses]
-        block = sparse_states.block(self.encoding.step, addresses)
-        return self.apply(block, state, advance)[-len(self.form.load) :]
-
-    @cached_property
-    def _loading(self) -> Steps:
-        used = np.flatnonzero(self.form.load)
-        return preparation(self.form.addresses[used], self.form.load[used], self.encoding.system)
+        oracle = self.oracle
+        state = sparse_states.prepared(oracle.loading, len(oracle.system))[oracle.addresses]
+        return self.apply(oracle.block(), state, advance)[-len(self.form.load) :]
 
 
 def built(steps: Steps, registers: list[QuantumRegister], name: str) -> QuantumCircuit:

@@ -1,9 +1,8 @@
-"""What HHL and QSVT share: their options, the choice of a circuit, its price and its run."""
+"""What HHL and QSVT share: their options, and their circuit's price and run."""
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -11,53 +10,32 @@ from numpy.typing import ArrayLike
 from qiskit.providers import BackendV2
 from scipy import linalg
 
+from qiskit_phase._support import checks
 from qiskit_phase._support.progress import progress_bar
 from qiskit_phase._support.resources import TooLargeError, require_memory
 from qiskit_phase.problem.source import ProblemOrMatrix
-from qiskit_phase.solvers._forms import Form, frame_forms
+from qiskit_phase.solvers._choice import ROUND_OFF_MARGIN, Choice
+from qiskit_phase.solvers._estimate import SolverEstimate
+from qiskit_phase.solvers._forms import Form
 from qiskit_phase.solvers._hadamard_test import HadamardTest
 from qiskit_phase.solvers._inversion import Inversion
 from qiskit_phase.solvers._linear_system import LinearSystem, checked_epsilon, linear_system
-from qiskit_phase.solvers._polynomial import odd_inverse
-from qiskit_phase.solvers._result import Outcome, SolverResources, warn_of_zero_load, zero_outcome
-from qiskit_phase.solvers._signal import Signal, choose_signal
+from qiskit_phase.solvers._result import (
+    Outcome,
+    Result,
+    SolverResources,
+    make_result,
+    warn_of_zero_load,
+    zero_outcome,
+)
+from qiskit_phase.solvers._signal import Signal
 from qiskit_phase.solvers._simulator import require_runnable, run_gates
 
 MAX_SOLVED_QUBITS = 18
 MAX_PRICED_QUBITS = 22
 
-_ROUND_OFF_MARGIN = 0.95
-_LEAST_ERROR = 1e-10
 _BYTES_PER_ENTRY = 450
-_SMALL_QUBITS = 10
-_SMALL_WORK = 1 << 29
-"""Up to these limits on qubits, and on uses times amplitudes, the circuit's basis is promised."""
-
-
-@dataclass(frozen=True)
-class SolverEstimate:
-    """What a solve by HHL or QSVT takes, on a device with every pair of qubits connected.
-
-    Attributes:
-        uses: Of the block encoding.
-        num_qubits: The circuit's width.
-        num_cx: Its CX gates, with the load's preparation.
-        success_probability: That every ancilla is measured as 0. It comes from a classical solve.
-        condition_number: Of the matrix that is inverted, after any scaling or preconditioner.
-        preconditioner: The one that was chosen: ``None`` or ``"multilevel"``.
-    """
-
-    uses: int
-    num_qubits: int
-    num_cx: int
-    success_probability: float
-    condition_number: float
-    preconditioner: Literal["multilevel"] | None
-
-    @property
-    def work(self) -> float:
-        """The CX gates over the root of the success probability, as amplification would spend."""
-        return self.num_cx / self.success_probability**0.5 if self.num_cx else 0.0
+_BLOCK_ENCODINGS = ("auto", "row_sum", "stencil")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,6 +44,7 @@ class InversionSolver(ABC):
 
     epsilon: float
     preconditioner: Literal["auto", "multilevel"] | None = "auto"
+    block_encoding: Literal["auto", "row_sum", "stencil"] = "auto"
     min_singular_value: float | None = None
     scaling: bool = False
     shortcuts: bool = True
@@ -85,6 +64,16 @@ class InversionSolver(ABC):
             raise ValueError(
                 "min_singular_value bounds your matrix, and preconditioner='multilevel' inverts "
                 "another. Give only one of the two."
+            )
+        if not (isinstance(self.block_encoding, str) and self.block_encoding in _BLOCK_ENCODINGS):
+            raise ValueError(
+                f"block_encoding must be one of {checks.listing(_BLOCK_ENCODINGS)}, got "
+                f"{self.block_encoding!r}. num_toffoli always assumes look-ups where they help."
+            )
+        if self.block_encoding == "stencil" and name == "multilevel":
+            raise ValueError(
+                "preconditioner='multilevel' inverts a matrix that has no stencil. Leave out the "
+                "preconditioner, or block_encoding='stencil'."
             )
         if self.backend is not None and (
             "save_statevector" not in getattr(self.backend, "operation_names", ())
@@ -108,11 +97,21 @@ class InversionSolver(ABC):
         system = self._system(problem, rhs, MAX_PRICED_QUBITS, "price")
         if not system.load_norm:
             warn_of_zero_load()
-            return SolverEstimate(0, system.num_qubits, 0, 0.0, 1 / system.smallest, None)
-        inversion = self._cheapest(system)
+            width = system.num_qubits
+            return SolverEstimate(
+                0, width, 0, 0.0, 1 / system.smallest, None, num_logical_qubits=width
+            )
+        inversion = self._cheapest(system, simulated=False)
         form, counts = inversion.form, (inversion.uses, inversion.num_qubits, inversion.num_cx)
-        probability = min(1.0, (form.size / inversion.gain) ** 2)
-        return SolverEstimate(*counts, probability, form.condition_number, form.preconditioner)
+        form.system.spectrum.release()
+        return SolverEstimate(
+            *counts,
+            inversion.amplitude**2,
+            form.condition_number,
+            form.preconditioner,
+            block_encoding=inversion.oracle.method,
+            **inversion.toffoli_count()._asdict(),
+        )
 
     @abstractmethod
     def _inversion(self, form: Form, signal: Signal) -> Inversion:
@@ -129,22 +128,31 @@ class InversionSolver(ABC):
         scaling = self.scaling or self.preconditioner == "multilevel"
         return linear_system(problem, rhs, scaling, limit, verb)
 
-    def _outcome(self, system: LinearSystem, **no_circuit: Any) -> Outcome:
+    def _solve(
+        self, kind: type[Result], problem: ProblemOrMatrix, rhs: ArrayLike | None, **no_circuit: Any
+    ) -> Result:
         """Simulate the cheapest circuit. For a zero load, the details are ``no_circuit``."""
-        if not system.load_norm:
-            nothing = {"uses": 0, "success_probability": 0.0, "preconditioner": None}
-            return zero_outcome(
-                system, condition_number=1 / system.smallest, **nothing, **no_circuit
-            )
-        inversion, name = self._cheapest(system), type(self).__name__
-        form = inversion.form
+        system = self._system(problem, rhs)
+        if system.load_norm:
+            inversion = self._cheapest(system)
+            system, outcome = inversion.form.system, self._outcome(inversion)
+        else:
+            no_circuit |= {"uses": 0, "success_probability": 0.0, "preconditioner": None}
+            no_circuit |= {"block_encoding": "row_sum", "encoding": system.problem.encoding}
+            outcome = zero_outcome(system, condition_number=1 / system.smallest, **no_circuit)
+            free = replace(outcome.resources, num_toffoli=0, num_logical_qubits=system.num_qubits)
+            outcome = replace(outcome, resources=free)
+        return make_result(kind, system, outcome, self.epsilon, self._remedy)
+
+    def _outcome(self, inversion: Inversion) -> Outcome:
+        form, name = inversion.form, type(self).__name__
         if excess := inversion.excess():
             raise TooLargeError(
                 f"{name} is too large to simulate: a condition number of "
                 f"{form.condition_number:.3g} at this epsilon needs {excess}. {self._smaller(form)}"
             )
         if self.shortcuts and self.backend is None:
-            size = _BYTES_PER_ENTRY * inversion.encoding.matrix.nnz
+            size = _BYTES_PER_ENTRY * inversion.oracle.entries
             require_memory(size, f"Simulating {name}", self._smaller(form))
             with progress_bar(inversion.products, name, self.progress) as advance:
                 amplitudes = inversion.amplitudes(advance)
@@ -152,7 +160,7 @@ class InversionSolver(ABC):
             require_runnable(inversion.num_cx, inversion.num_qubits)
             amplitudes = run_gates(inversion.circuit(), self.backend)[inversion.outputs]
         y, error = inversion.gain * amplitudes, inversion.signal.error
-        promised = max(error / _ROUND_OFF_MARGIN, error + form.round_off(y))
+        promised = max(error / ROUND_OFF_MARGIN, error + form.round_off(y))
         if self._least(form) > form.least * (1 + 1e-6):
             promised = np.inf
         details = {
@@ -160,69 +168,43 @@ class InversionSolver(ABC):
             "success_probability": float(linalg.norm(amplitudes) ** 2),
             "condition_number": form.condition_number,
             "preconditioner": form.preconditioner,
+            "block_encoding": inversion.oracle.method,
+            "encoding": form.encoding,
         }
         bound = form.error_bound(y, promised)
-        system.spectrum.release()
+        form.system.spectrum.release()
+        count = inversion.toffoli_count()
+        resources = SolverResources(
+            inversion.num_qubits,
+            inversion.num_cx,
+            1,
+            num_toffoli=count.num_toffoli,
+            num_logical_qubits=count.num_logical_qubits,
+        )
         return Outcome(
             form.solution(y),
             bound,
             inversion.circuit,
-            SolverResources(inversion.num_qubits, inversion.num_cx, 1),
+            resources,
             HadamardTest(inversion, amplitudes),
             details | inversion.details,
         )
 
-    def _cheapest(self, system: LinearSystem) -> Inversion:
-        """Return the circuit with the least work, among those that can be simulated if any can."""
+    def _cheapest(self, system: LinearSystem, simulated: bool = True) -> Inversion:
+        choice = Choice(
+            system,
+            self.epsilon,
+            self.preconditioner,
+            self.block_encoding,
+            self._inversion,
+            self._least,
+            needs_walk=self._needs_walk,
+            has_bound=self.min_singular_value is not None,
+            simulated=simulated,
+            by_gates=not self.shortcuts or self.backend is not None,
+        )
         with progress_bar(4, f"{type(self).__name__} set-up", self.progress) as advance:
-            _ = system.smallest
-            advance(1)
-            best = None
-            for number, form in enumerate(self._forms(system)):
-                # Undoing a scaling or a frame may enlarge the error.
-                growth = form.enlargement
-                error = self.epsilon / (1 + (3 if growth == 1 else 5) * self.epsilon)
-                error = _ROUND_OFF_MARGIN * max(error / growth, min(error, _LEAST_ERROR))
-                signal = choose_signal(form, self._least(form), error, self._needs_walk)
-                found = self._inversion(form, signal)
-                best = found if best is None else min(best, found, key=_rank)
-                advance(int(number < 2))
-            if best is None:
-                raise ValueError(
-                    "No multilevel hierarchy preconditions this matrix. Give the problem its "
-                    "coordinates, or use preconditioner=None."
-                )
-        return best
-
-    def _forms(self, system: LinearSystem) -> Iterator[Form]:
-        if self.preconditioner != "multilevel":
-            yield Form(system)
-            fixed = self.preconditioner is None or self.min_singular_value is not None
-            if fixed or not system.is_definite or self._is_small(system):
-                return
-        elif not system.is_definite:
-            fault = "indefinite" if system.spectrum.is_hermitian else "not symmetric (Hermitian)"
-            raise ValueError(
-                f"preconditioner='multilevel' needs a definite matrix, and this one is {fault}. "
-                "Use preconditioner='auto' or None."
-            )
-        yield from frame_forms(system)
-
-    def _is_small(self, system: LinearSystem) -> bool:
-        """Tell whether the whole state of the plainest circuit could be simulated.
-
-        Programs may rely on such a circuit holding the solution at the problem's own addresses.
-        """
-        if system.num_qubits > _SMALL_QUBITS:
-            return False
-        polynomial = odd_inverse(abs(system.matrix).sum(axis=0).max(), system.smallest)
-        degree = polynomial.degree(_ROUND_OFF_MARGIN * self.epsilon / (1 + 3 * self.epsilon))
-        masks = np.unique(np.bitwise_xor(*system.matrix.tocoo().coords))
-        width = system.num_qubits + len(masks).bit_length()
-        if self._needs_walk:
-            clock = (2 * degree + 1).bit_length()
-            return clock <= 18 and ((1 << clock) - 1) << width <= _SMALL_WORK
-        return degree <= 100_000 and degree << (width + 1) <= _SMALL_WORK
+            return choice.cheapest(advance)
 
     def _least(self, form: Form) -> float:
         """Return the singular value from which the circuit inverts."""
@@ -243,7 +225,9 @@ class InversionSolver(ABC):
             ways.append("no min_singular_value")
         elif self.preconditioner is None and form.system.is_definite:
             ways.append("preconditioner='auto'")
-        if not (form.system.is_scaled or form.preconditioner):
+        if self.block_encoding != "auto":
+            ways.append("block_encoding='auto'")
+        if not (self.scaling or form.preconditioner):
             ways.append("scaling=True")
         return (
             f"Use {', '.join(ways)}, or a smaller or better conditioned problem. "
@@ -255,8 +239,3 @@ class InversionSolver(ABC):
         if self.min_singular_value is not None:
             return "Leave min_singular_value out, so that it is computed."
         return "Round-off limits the accuracy at this condition number. Use a larger epsilon."
-
-
-def _rank(inversion: Inversion) -> tuple[bool, float]:
-    work = inversion.uses * inversion.encoding.rough_cx * inversion.gain / inversion.form.size
-    return inversion.excess() is not None, work

@@ -11,14 +11,15 @@ from scipy import sparse
 
 from qiskit_phase._support.optional import require
 from qiskit_phase.circuits import gate_steps
-from qiskit_phase.circuits.gate_steps import Multiplexor, Step
-from qiskit_phase.circuits.walsh import Table
+from qiskit_phase.circuits.costs import Cost
+from qiskit_phase.circuits.prices import Price
 from qiskit_phase.problem.source import ProblemOrMatrix
 from qiskit_phase.solvers._forms import Form
 from qiskit_phase.solvers._inversion import Inversion, built
 from qiskit_phase.solvers._inversion_solver import InversionSolver
+from qiskit_phase.solvers._oracles import UsePrice
 from qiskit_phase.solvers._polynomial import OddInverse
-from qiskit_phase.solvers._result import InversionResult, make_result
+from qiskit_phase.solvers._result import InversionResult
 from qiskit_phase.solvers._signal import Signal
 from qiskit_phase.solvers._simulator import Subcircuit
 
@@ -35,6 +36,10 @@ class QSVTResult(InversionResult):
         success_probability: The probability that every ancilla is measured as 0.
         condition_number: Of the matrix that was inverted, after any scaling or preconditioner.
         preconditioner: The one that was used: ``None`` or ``"multilevel"``.
+        block_encoding: The one that was used: ``"row_sum"`` or ``"stencil"``.
+        encoding: The basis state at which :attr:`circuit` holds each DoF. It is the problem's own,
+            or that of ``ordering="grid"`` if a stencil needed it. With the multilevel
+            preconditioner it is ``None``.
     """
 
     degree: int
@@ -53,6 +58,9 @@ class QSVT(InversionSolver):
         preconditioner: ``"multilevel"`` inverts a definite matrix in a frame of basis functions
             from a multigrid hierarchy, and ``None`` as it is. ``"auto"`` takes the one with less
             work, but leaves a small problem's solution at its own addresses.
+        block_encoding: ``"row_sum"`` encodes any matrix. ``"stencil"`` needs a grid with constant
+            coefficients, and takes far fewer gates but more qubits. ``"auto"`` takes the one with
+            less work.
         min_singular_value: A lower bound for the matrix, after any scaling, which is then inverted
             as it is. By default it is computed classically.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
@@ -81,9 +89,7 @@ class QSVT(InversionSolver):
             ConvergenceWarning: The solution is not known to be within ``epsilon``.
         """
         require("nlft_qsp", "qsvt")
-        system = self._system(problem, rhs)
-        outcome = self._outcome(system, degree=0)
-        return make_result(QSVTResult, system, outcome, self.epsilon, self._remedy)
+        return self._solve(QSVTResult, problem, rhs, degree=0)
 
     def _inversion(self, form: Form, signal: Signal) -> Inversion:
         return _Transformation(form, signal)
@@ -105,6 +111,7 @@ class _Transformation(Inversion):
         super().__init__(form, signal)
         self.uses = self.products = signal.polynomial.degree(signal.error)
         self._is_odd = isinstance(signal.polynomial, OddInverse)
+        self.use = "plain" if self._is_odd else "turn"
         # The time to find the phases is the degree over the room between the peak and 1.
         room = float(np.clip(self.uses / 50_000, 0.02, 0.1))
         self.gain = signal.polynomial.peak(self.uses) / (1 - room)
@@ -125,26 +132,18 @@ class _Transformation(Inversion):
         factors = library.QSVTPhaseFactors.solve(library.ChebyshevTExpansion(series))
         return 2 * np.array(factors.phi, dtype=float)[::-1]
 
-    def _mark(self) -> list[Step]:
-        """Return the square root of the reflection about the index's zero state."""
-        index = self.encoding.index
-        values = np.arange(1 << len(index))
-        return [Multiplexor("z", index.stop, Table(tuple(index), values, 1.0 * (values > 0)))]
-
     def unitary_cx(self) -> int:
-        index = self.encoding.index
-        marks = (self.uses + 1) << (len(index) + 1)
-        if self._is_odd:
-            return marks + self.uses * self.encoding.num_cx()
-        root = gate_steps.count(self.encoding.root_of_shift(index.stop))[0]
-        return marks + self.uses * (self.encoding.outer_cx + 2 * root)
+        marks = 2 * (self.uses + 1) * self.oracle.mark_cx()
+        return marks + self.uses * self.oracle.num_cx(self.use)
+
+    def unitary_price(self, each: UsePrice, bits: int) -> Price:
+        phases = Price(Cost(synthesized=(1 if self._is_odd else 2) * self.uses + 1))
+        return self.uses * each.use + (self.uses + 1) * each.reflection + phases
 
     def unitary(self, controlled: bool) -> QuantumCircuit:
-        whole, registers, mark = self.encoding.step, self.registers(), self._mark()
         flag, control, qubits = self.num_qubits - 1, self.num_qubits, range(self.num_qubits)
-        rest = (
-            [whole, *mark] if self._is_odd else [*whole.outer, *self.encoding.root_of_shift(flag)]
-        )
+        oracle, registers, mark = self.oracle, self.registers(), self.oracle.mark(flag)
+        rest = [*oracle.steps, *mark] if self._is_odd else [*oracle.outer, *oracle.turn(flag)]
         step = built([*gate_steps.inverse(mark), *rest], registers, "signal")
         steps, start = (
             (Subcircuit(step), Subcircuit(step.inverse())),
@@ -155,7 +154,8 @@ class _Transformation(Inversion):
         for number, angle in enumerate(self.angles.tolist()):
             if controlled and self._is_odd and number == 1:
                 # Without the rotations the other steps cancel in pairs.
-                once = [*gate_steps.inverse(mark), *gate_steps.controlled([whole], control), *mark]
+                whole = gate_steps.controlled(oracle.steps, control)
+                once = [*gate_steps.inverse(mark), *whole, *mark]
                 circuit.compose(built(once, circuit.qregs, "signal"), inplace=True)
             elif number:
                 circuit.append(steps[1 - number % 2], qubits)

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -18,6 +18,7 @@ from qiskit_phase._support.caution import warn
 from qiskit_phase.circuits import SampledValue
 from qiskit_phase.circuits.preparation import divided
 from qiskit_phase.circuits.running import checked_sampler
+from qiskit_phase.encoding import Encoding
 from qiskit_phase.problem.source import load_of
 from qiskit_phase.solvers._linear_system import LinearSystem
 
@@ -37,11 +38,17 @@ class SolverResources:
         num_cx: Its CX gates, with every sub-circuit unrolled.
         num_circuits: The circuits that a device would run, each for many shots. For VQLS they
             include two parameter shifts for each entry of each gradient.
+        num_toffoli: For HHL and QSVT, the cost of one run on an error-corrected machine, as in a
+            :class:`SolverEstimate`. For the variational solvers it is ``None``.
+        num_logical_qubits: The qubits that this run takes, or ``None`` likewise.
     """
 
     num_qubits: int
     num_cx: int
     num_circuits: int
+    _: KW_ONLY
+    num_toffoli: int | None = None
+    num_logical_qubits: int | None = None
 
 
 @dataclass(frozen=True)
@@ -189,6 +196,8 @@ class InversionResult(SolverResult):
     success_probability: float
     condition_number: float
     preconditioner: Literal["multilevel"] | None
+    block_encoding: Literal["row_sum", "stencil"]
+    encoding: Encoding | None
 
 
 Result = TypeVar("Result", bound=SolverResult)

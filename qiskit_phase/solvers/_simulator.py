@@ -59,9 +59,14 @@ def require_unrollable(circuit: QuantumCircuit, remedy: str) -> int:
     return gates.total()
 
 
+def is_runnable(gates: int, num_qubits: int) -> bool:
+    """Tell whether so many gates can be simulated one by one."""
+    return gates <= _MOST_GATES and gates << num_qubits <= MAX_GATE_WORK
+
+
 def require_runnable(gates: int, num_qubits: int) -> None:
     """Refuse to simulate a circuit gate by gate, if at least this many gates are too many."""
-    if gates > _MOST_GATES or gates << num_qubits > MAX_GATE_WORK:
+    if not is_runnable(gates, num_qubits):
         raise TooLargeError(
             f"The circuit is too large to simulate gate by gate: it has {gates:,} gates or more on "
             f"{num_qubits} qubits, and the limits are {_MOST_GATES:,} gates and "

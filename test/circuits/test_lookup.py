@@ -9,14 +9,14 @@ from support import padded, random_matrix
 
 import qiskit_phase as qp
 from qiskit_phase import paper
-from qiskit_phase.circuits import _qroam, block_encoding, gate_steps, prices
-from qiskit_phase.circuits._arithmetic import addition, phase_gradient, reflection
+from qiskit_phase.circuits import _qroam, _readings, block_encoding, gate_steps, prices
 from qiskit_phase.circuits._layouts import by_column, by_entry
+from qiskit_phase.circuits.arithmetic import addition, phase_gradient, reflection
 from qiskit_phase.circuits.bit_gates import And, Flip, Not
-from qiskit_phase.circuits.gate_steps import Conjugation
+from qiskit_phase.circuits.gate_steps import Conjugation, Multiplexor
 from qiskit_phase.circuits.lookup import Lookup
-from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.slots import SlotEncoding
+from qiskit_phase.circuits.walsh import Table
 
 KINDS = ["real", "symmetric", "complex", "complex symmetric", "hermitian"]
 
@@ -294,26 +294,37 @@ def test_a_weighted_encoding_at_scattered_addresses(layout):
     matrix = sparse.csr_array([[0.1, -0.6, 0], [-0.6, -0.2, 0.5], [0, 0.5, 0.3]])
     addresses = np.array([6, 1, 3])
     slots = SlotEncoding(matrix, addresses, 3, np.array([0.7, 1.0, 0.75]))
-    encoding, price = Lookup(slots, 6, None).finished(1.0), prices.encoding_price(slots, 6)
+    encoding, (price, _) = Lookup(slots, 6, None).finished(1.0), prices.lookup_price(slots, 6, 0)
     columns = simulate(encoding.circuit, addresses.tolist())
     found = np.array([[column.get(row, 0) for column in columns] for row in addresses])
-    assert np.linalg.norm(found - matrix.toarray(), 2) <= price.error < 0.1
+    assert np.linalg.norm(found - matrix.toarray(), 2) <= encoding.error_bound < 0.1
     resources = encoding.resources()
-    assert (price.cost + prices.gradient_cost(6)).num_t() == resources.num_t
+    assert (price + prices.gradient_price(6)).cost.num_t() == resources.num_t
     assert price.num_work_qubits == resources.num_work_qubits
 
 
-def test_a_preparation_by_lookups():
-    rng = np.random.default_rng(0)
-    state = rng.normal(size=8) + 1j * rng.normal(size=8)
-    state /= np.linalg.norm(state)
-    price = prices.preparation_price(np.arange(8), state, 3, bits=7)
-    space, readings = prices.table_readings(preparation(np.arange(8), state, range(3)), 7, None)
-    steps = [Conjugation(phase_gradient(space.gradient), [each.step(space) for each in readings])]
-    circuit = gate_steps.append(QuantumCircuit(3 + price.num_work_qubits), steps)
-    (found,) = simulate(circuit, [0])
-    assert np.linalg.norm([found[j] - state[j] for j in range(8)]) <= price.error < 0.1
-    assert price.cost.cx == circuit.count_ops()["cx"]
+@pytest.mark.parametrize("kind", KINDS)
+def test_counting_without_angles_is_at_most_a_little_high(kind, layout):
+    matrix = sparse.csr_array(random_matrix(64, kind, 0.08) / 40)
+    slots = SlotEncoding(matrix, np.arange(64), 6)
+    exact, generic = (Lookup(slots, 20, None, flag).cost().toffoli for flag in (False, True))
+    assert exact <= generic <= 1.25 * exact
+
+
+def test_the_price_of_a_table_is_that_of_a_circuit_within_its_rounding_error():
+    angles, bits = np.random.default_rng(0).uniform(-2, 2, 8), 6
+    step = _readings.rounded(Multiplexor("y", 3, Table((0, 1, 2), np.arange(8), angles)), bits)
+    space, price = _readings.Workspace.after(4, bits, 0, 3), prices.table_price(3, bits)
+    (reading,) = _readings.plan(range(3), _readings.angle_fields(step, bits, 3), None)
+    steps = [Conjugation(phase_gradient(space.gradient), [reading.step(space)])]
+    columns = simulate(
+        gate_steps.append(QuantumCircuit(4 + price.num_work_qubits), steps), range(8)
+    )
+    found = [column.get(j, 0) + 1j * column.get(j + 8, 0) for j, column in enumerate(columns)]
+    errors = np.abs(found - np.exp(0.5j * np.pi * angles))
+    assert prices.rounding_error(bits) / 4 < errors.max() <= prices.rounding_error(bits)
+    # Reading 8 words takes 8 - 2 Toffoli gates, erasing them 2, and the addition one per carry.
+    assert price.cost.toffoli == 6 + 2 + (bits - 1)
 
 
 @pytest.mark.parametrize("size", [1, 2, 4])
@@ -321,5 +332,5 @@ def test_reflection(size):
     steps = reflection(range(size), range(size, 2 * size - 1))
     unitary = Operator(gate_steps.append(QuantumCircuit(2 * size - 1), steps)).data
     assert np.allclose(unitary[: 2**size, : 2**size], np.diag([1] + [-1] * (2**size - 1)))
-    price = prices.reflection_price(size, controlled=True)
+    price = prices.reflection_price(size)
     assert price.cost.toffoli == price.num_work_qubits == size - 1

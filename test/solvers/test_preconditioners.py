@@ -93,9 +93,9 @@ def test_the_simulation_and_the_counts_are_those_of_the_gates_on_aer(make, name,
 @pytest.mark.parametrize("part", ["encoding", "load", "flag"])
 def test_a_changed_angle_changes_the_simulation_as_it_does_the_gates(make, part):
     def simulated(change):
-        solver = make(epsilon=0.2)
+        solver = make(epsilon=0.2, block_encoding="row_sum")
         inversion = solver._cheapest(solver._system(METHODS["edge"][0], None))
-        steps = inversion._loading if part == "load" else inversion.encoding.step.outer
+        steps = inversion.oracle.loading if part == "load" else inversion.oracle.outer
         (inversion.angles if part == "flag" else steps[0].table.angles)[0] += change
         return inversion, inversion.amplitudes(lambda steps: None)
 
@@ -120,7 +120,8 @@ def test_a_measured_quantity_is_in_the_users_unknowns(make, name):
 
 
 def test_the_degree_of_a_laplacian_grows_as_the_root_of_its_condition():
-    short, long = (QSVT(preconditioner=None).solve(loaded(chain(size))) for size in (31, 127))
+    solver = QSVT(preconditioner=None, block_encoding="row_sum")
+    short, long = (solver.solve(loaded(chain(size))) for size in (31, 127))
     assert long.condition_number == pytest.approx(np.linalg.cond(chain(127).toarray()))
     assert long.degree == long.uses == pytest.approx(4 * short.degree, rel=0.05)
     assert long.success_probability > 0.5
