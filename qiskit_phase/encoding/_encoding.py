@@ -36,15 +36,13 @@ class Encoding:
         array = checks.indices(addresses, "The array of addresses", limit)
         if array.ndim != 1 or not array.size:
             raise ValueError(f"Give one address for each DoF, got an array of shape {array.shape}.")
-        ordered = np.sort(array)
-        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-        if repeated.size:
+        if (repeated := _repeated(array)).size:
             raise ValueError(
                 f"The address {repeated[0]} is repeated. Each DoF needs a basis state of its own."
             )
         array.flags.writeable = False
         self._addresses = array
-        self._num_qubits = checks.qubits_for(limit if num_qubits else ordered[-1] + 1)
+        self._num_qubits = checks.qubits_for(limit if num_qubits else array.max() + 1)
         self._local_qubits = checks.integer(local_qubits, "local_qubits", 0)
         if local_qubits > self._num_qubits:
             raise ValueError(f"local_qubits is at most {self._num_qubits}, got {local_qubits}.")
@@ -86,3 +84,14 @@ class Encoding:
 
     def __repr__(self) -> str:
         return f"<Encoding of {len(self._addresses):,} DoFs on {self._num_qubits} qubits>"
+
+
+def _repeated(addresses: np.ndarray) -> np.ndarray:
+    """Return the addresses that occur more than once, in ascending order."""
+    if (end := addresses.max() + 1) <= 8 * len(addresses):
+        used = np.zeros(end, dtype=bool)
+        used[addresses] = True
+        if np.count_nonzero(used) == len(addresses):
+            return addresses[:0]
+    ordered = np.sort(addresses)
+    return ordered[1:][ordered[1:] == ordered[:-1]]

@@ -1,6 +1,6 @@
 """The graph of a matrix, which is all that decides an ordering's masks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from qiskit_phase.encoding import _graph_kernels
+
+_LARGE = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +33,21 @@ class Graph:
     @classmethod
     def from_pattern(cls, pattern: sparse.csr_array) -> "Graph":
         """Make the graph of a matrix whose pattern is symmetric."""
-        size = pattern.shape[0]
         starts, others = (np.asarray(a, np.int32) for a in (pattern.indptr, pattern.indices))
-        order, ends, place = np.empty((3, size), dtype=np.int32)
-        pieces = _graph_kernels.level_order(
-            starts, others, np.full(size, -1, np.int32), order, ends
+        first = cls._from_roots(starts, others, np.arange(pattern.shape[0], dtype=np.int32))
+        # The vertex that a search reaches last is at a far end of its piece.
+        second = cls._from_roots(first.indptr, first.indices, first.piece_ends - 1)
+        return replace(second, order=first.order.take(second.order))
+
+    @classmethod
+    def _from_roots(cls, starts: np.ndarray, others: np.ndarray, roots: np.ndarray) -> "Graph":
+        size = len(starts) - 1
+        order, ends = np.empty(size + 1, np.int32), np.empty(len(roots), np.int32)
+        indptr, indices = np.zeros(size + 1, np.int32), np.empty(len(others), np.int32)
+        pieces = _graph_kernels.renumber(
+            starts, others, roots, np.full(size, -1, np.int32), order, ends, indptr, indices
         )
-        place[order] = np.arange(size)
-        indptr, indices = np.zeros(size + 1, np.int32), np.empty(pattern.nnz, np.int32)
-        _graph_kernels.renumber(starts, others, order, place, indptr, indices)
-        return cls(indptr, indices[: indptr[-1]], order, ends[:pieces])
+        return cls(indptr, indices[: indptr[-1]], order[:size], ends[:pieces].copy())
 
     def __len__(self) -> int:
         return len(self.order)
@@ -57,6 +64,21 @@ class Graph:
         once = np.flatnonzero(heads < self.indices)
         return heads[once], self.indices[once].astype(np.intp)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the graph is large enough for methods that work on samples and densities."""
+        return len(self) > _LARGE
+
+    def sample_edges(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the two ends of about ``count`` edges from all over the graph."""
+        if not self.is_large:
+            step = 1 + len(self.edges[0]) // count
+            return self.edges[0][::step].copy(), self.edges[1][::step].copy()
+        # A regular step could keep meeting the same neighbour of each vertex.
+        entries = np.random.default_rng(0).integers(len(self.indices), size=count, dtype=np.int32)
+        entries.sort()
+        return np.searchsorted(self.indptr, entries, "right") - 1, self.indices[entries]
+
     def hops(self, sources: ArrayLike) -> np.ndarray:
         """Return each vertex's distance from the nearest source, or -1 in other pieces."""
         start = np.unique(sources)
@@ -67,18 +89,21 @@ class Graph:
 
     def smooth(self, layout: np.ndarray, times: int) -> np.ndarray:
         """Average each row of ``layout``, of shape (d, vertices), over neighbours, repeatedly."""
-        result = np.array(layout, dtype=np.float64, order="C")
-        spare = np.empty_like(result)
-        for _ in range(times):
-            for values, out in zip(result, spare, strict=True):
-                _graph_kernels.average(self.indptr, self.indices, values, out)
-            result, spare = spare, result
+        result = np.ascontiguousarray(layout, dtype=np.float64)
+        buffers = np.empty(result.shape), np.empty(result.shape)
+        for turn in range(times):
+            _graph_kernels.average(self.indptr, self.indices, result, buffers[turn % 2])
+            result = buffers[turn % 2]
         return result
 
     def mask_counts(self, addresses: np.ndarray) -> np.ndarray:
         """Return the number of edges that have each mask, indexed by the mask."""
-        heads, tails = self.edges
-        return np.bincount(addresses[heads] ^ addresses[tails])
+        counts = np.zeros(1 << int(addresses.max()).bit_length(), dtype=np.int32)
+        _graph_kernels.count_masks(
+            self.indptr, self.indices, np.asarray(addresses, np.int32), counts
+        )
+        counts >>= 1
+        return counts
 
     def mask_sizes(self, addresses: np.ndarray) -> np.ndarray:
         """Return the number of edges of each mask that has any."""

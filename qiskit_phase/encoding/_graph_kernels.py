@@ -1,9 +1,31 @@
 """Compiled passes over a graph in CSR form. Callers allocate every array."""
 
+from typing import Any
+
 import numpy as np
-from numba import int64, uint32
+from llvmlite import ir
+from numba import config, types, uint32
+from numba.extending import intrinsic
 
 from qiskit_phase._support.jit import kernel
+
+
+def _declare_prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to load ``array[index]`` into its cache, and do not wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        pointer = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        builder.call(function, [pointer, word(0), word(3), word(1)])  # To read, and keep, data.
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+_prefetch: Any = (lambda array, index: None) if config.DISABLE_JIT else intrinsic(_declare_prefetch)
 
 
 @kernel
@@ -30,53 +52,71 @@ def spread(
 
 
 @kernel
-def level_order(
-    indptr: np.ndarray, indices: np.ndarray, hops: np.ndarray, order: np.ndarray, ends: np.ndarray
+def renumber(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    roots: np.ndarray,
+    place: np.ndarray,
+    order: np.ndarray,
+    ends: np.ndarray,
+    new_indptr: np.ndarray,
+    new_indices: np.ndarray,
 ) -> int:
-    """List each connected piece breadth first from a far end; return the number of pieces."""
-    done, pieces = 0, 0
-    for vertex in range(len(hops)):
-        if hops[vertex] < 0:
-            queue = order[done:]
-            queue[0] = vertex
-            size = spread(indptr, indices, queue, int64(1), hops)
-            for at in range(size):
-                hops[queue[at]] = -1
-            queue[0] = queue[size - 1]
-            done += spread(indptr, indices, queue, int64(1), hops)
-            ends[pieces] = done
-            pieces += 1
+    """Copy a graph without its loops, numbered breadth first, and return its number of pieces.
+
+    Each connected piece starts from its first vertex in ``roots``, and its end goes into ``ends``.
+    Vertex ``order[k]`` becomes ``k``. ``order`` has one spare entry, and ``place`` starts at -1.
+    """
+    at, found, pieces, end = 0, 0, 0, 0
+    for root in roots:
+        if place[root] >= 0:
+            continue
+        order[found], place[root] = root, found
+        found += 1
+        while at < found:
+            # The rows of a shuffled matrix are far apart in memory, so ask for them in advance.
+            if at + 16 < found:
+                _prefetch(indptr, order[at + 16])
+                _prefetch(indices, indptr[uint32(order[at + 8])])
+            vertex = uint32(order[at])
+            for edge in range(indptr[vertex], indptr[vertex + 1]):
+                other = uint32(indices[uint32(edge)])
+                number = place[other]
+                is_new = number < 0
+                number += is_new * (found + 1)
+                order[uint32(found)] = other
+                place[other] = new_indices[uint32(end)] = number
+                found += is_new
+                end += other != vertex
+            at += 1
+            new_indptr[at] = end
+        ends[pieces] = found
+        pieces += 1
     return pieces
 
 
 @kernel
-def renumber(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    order: np.ndarray,
-    place: np.ndarray,
-    new_indptr: np.ndarray,
-    new_indices: np.ndarray,
-) -> None:
-    """Copy a graph without its loops, so that vertex ``order[k]`` becomes ``k``."""
-    end = 0
-    for k in range(len(order)):
-        vertex = order[k]
+def average(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Write the mean over each vertex and its neighbours, for one to three rows of ``values``."""
+    second, third = len(values) // 2, len(values) - 1
+    for vertex in range(values.shape[1]):
+        x, y, z = values[0, vertex], values[second, vertex], values[third, vertex]
         for edge in range(indptr[vertex], indptr[vertex + 1]):
             other = uint32(indices[uint32(edge)])
-            new_indices[uint32(end)] = place[other]
-            end += other != vertex
-        new_indptr[k + 1] = end
+            x, y, z = x + values[0, other], y + values[second, other], z + values[third, other]
+        count = 1 + indptr[vertex + 1] - indptr[vertex]
+        out[0, vertex], out[second, vertex], out[third, vertex] = x / count, y / count, z / count
 
 
 @kernel
-def average(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """Write the mean of ``values`` over each vertex and its neighbours."""
-    for vertex in range(len(values)):
-        total = values[vertex]
+def count_masks(
+    indptr: np.ndarray, indices: np.ndarray, addresses: np.ndarray, counts: np.ndarray
+) -> None:
+    """Add 1 to the count of each edge's mask, from each of its two ends."""
+    for vertex in range(len(addresses)):
+        own = addresses[vertex]
         for edge in range(indptr[vertex], indptr[vertex + 1]):
-            total += values[uint32(indices[uint32(edge)])]
-        out[vertex] = total / (1 + indptr[vertex + 1] - indptr[vertex])
+            counts[uint32(own ^ addresses[uint32(indices[uint32(edge)])])] += 1
 
 
 @kernel

@@ -19,6 +19,8 @@ def find_grid(graph: Graph, points: np.ndarray | None) -> np.ndarray | None:
     """
     holed = None
     for layout in () if points is None else _frames(points):
+        if graph.is_large and _is_gapless(layout):
+            continue
         if (rows := _rows_by_position(layout)) is not None:
             if np.prod(rows.max(axis=1) + 1) == len(graph):
                 return rows
@@ -69,6 +71,21 @@ def _frames(points: np.ndarray) -> Iterator[np.ndarray]:
     if len(principal := _layout.principal_axes(points)):
         yield principal
         yield _layout.box_axes(principal)
+
+
+def _is_gapless(layout: np.ndarray) -> bool:
+    """Tell from a sample that there are no rows, which saves sorting a large mesh.
+
+    A grid of N points in two or more dimensions has at most 2 sqrt(N) rows along some axis.
+    """
+    bins = 16 * math.isqrt(layout.shape[1])
+    sample = layout[:, :: max(1, layout.shape[1] // (4 * bins))]
+    filled = [
+        np.count_nonzero(np.bincount(((row - row.min()) / np.ptp(row) * bins).astype(np.intp)))
+        for row in sample
+        if np.ptp(row) > 0
+    ]
+    return len(filled) > 1 and bool(min(filled) > 0.6 * bins)
 
 
 def _rows_by_position(layout: np.ndarray) -> np.ndarray | None:

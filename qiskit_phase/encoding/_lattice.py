@@ -1,17 +1,22 @@
-"""Lattices: exact median cuts, with every part at one depth cut along the same axis.
+"""Lattices: addresses that form a grid which is laid over the mesh.
 
-Neighbouring cuts then line up, so edges across them share masks. The bits that belong to one
-axis count a vertex's row along it, which makes the addresses a grid that is laid over the mesh.
+The mesh is halved again and again, and all parts at one depth are cut along the same axis. The
+bits that belong to an axis then count a vertex's row along it. Neighbouring cuts line up, so the
+edges that cross them share masks.
 """
 
+from heapq import nsmallest
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_phase.encoding import _graph_kernels, _layout
+from qiskit_phase.encoding import _graph_kernels, _layout, _packing
 from qiskit_phase.encoding._graph import Graph
 
 _SAMPLE_EDGES = 4096
+_SNUG = 1.13
+"""If a lattice stretches the edges less than this, another layout would gain next to nothing."""
 
 
 class Lattice(NamedTuple):
@@ -22,34 +27,127 @@ class Lattice(NamedTuple):
     cost: float
 
 
-def lattices(graph: Graph, points: np.ndarray | None, bits: int, angles: int) -> list[Lattice]:
-    """Return the lattices of several layouts, the cheapest first.
+def quick_lattice(graph: Graph, points: np.ndarray | None, bits: int) -> Lattice:
+    """Return a good lattice for little work. ``points`` has shape (d, vertices), if it is known."""
+    if not graph.is_large:
+        layouts = _layouts(graph, points, 1 + (len(graph.indices) < 50_000))
+        return relax(graph, min((cut(graph, layout, bits) for layout in layouts), key=_cost), 2)
+    layouts = _given_layout(graph, points)
+    packed = [_packed(graph, graph.smooth(layout, 2), bits) for layout in layouts]
+    if packed and _stretch(graph, packed[0]) < _SNUG:
+        return packed[0]
+    layouts += _own_layouts(graph, layouts)
+    packed += (_packed(graph, graph.smooth(layout, 2), bits) for layout in layouts[len(packed) :])
+    best = _repacked(graph, min(packed, key=_cost), 2)
+    if _stretch(graph, best) < _SNUG:
+        return best
+    # Median cuts cope better with a layout whose density varies widely.
+    plain = min((cut(graph, layout, bits) for layout in layouts), key=_cost)
+    return min(best, relax(graph, plain, 2), key=_cost)
 
-    Args:
-        graph: What to cut.
-        points: Coordinates of shape (d, vertices), if there are any.
-        bits: The length of the addresses.
-        angles: How many ways to turn each layout. With 1, good coordinates are the only layout.
+
+def varied_lattices(graph: Graph, points: np.ndarray | None, bits: int) -> list[Lattice]:
+    """Return several lattices for a long search to start from, the cheapest first."""
+    layouts = _layouts(graph, points, 2 if graph.is_large else 4)
+    plain = nsmallest(6, (cut(graph, layout, bits) for layout in layouts), key=_cost)
+    if not graph.is_large:
+        return sorted((relax(graph, lattice, 12) for lattice in plain), key=_cost)
+    layout = min(layouts, key=lambda layout: _packed(graph, graph.smooth(layout, 2), bits).cost)
+    options = (
+        _packed(graph, graph.smooth(layout, smoothing), bits, fill, steps)
+        for smoothing, fill, steps in product((1, 4), (0.97, 1.0), (2, 5))
+    )
+    found = [_repacked(graph, lattice, 6) for lattice in nsmallest(3, options, key=_cost)]
+    return sorted([*found, relax(graph, plain[0], 12)], key=_cost)
+
+
+def _cost(lattice: Lattice) -> float:
+    return lattice.cost
+
+
+def _layouts(graph: Graph, points: np.ndarray | None, angles: int) -> list[np.ndarray]:
+    """Return the layouts that are worth cutting, each turned in so many ways.
+
+    With one angle, coordinates that fill their box evenly are the only layout.
     """
-    layouts, flat = [], False
-    if points is not None and len(principal := _layout.principal_axes(points)):
-        layouts.append(_layout.box_axes(principal))
-        flat = len(principal) == 2
-    if not (flat and angles == 1 and _layout.fills_evenly(graph, layouts[0])):
-        layouts += _layout.graph_layouts(graph, (2,) if flat else (2, 3))
-    found = [
-        cut(graph, _layout.turned(layout, turn * np.pi / (2 * angles)) if turn else layout, bits)
+    layouts = _given_layout(graph, points)
+    is_flat = [len(layout) for layout in layouts] == [2]
+    if not (is_flat and angles == 1 and _layout.fills_evenly(graph, layouts[0])):
+        layouts += _own_layouts(graph, layouts)
+    return [
+        _layout.turned(layout, turn * np.pi / (2 * angles)) if turn else layout
         for layout in layouts
         for turn in range(angles if len(layout) > 1 else 1)
     ]
-    return sorted(found, key=lambda lattice: lattice.cost)
+
+
+def _given_layout(graph: Graph, points: np.ndarray | None) -> list[np.ndarray]:
+    """Return the layout that the coordinates give, if they give one."""
+    if points is None:
+        return []
+    if graph.is_large:
+        layout = _layout.boxed(points)
+    else:
+        layout = _layout.box_axes(_layout.principal_axes(points))
+    return [layout] if len(layout) else []
+
+
+def _own_layouts(graph: Graph, given: list[np.ndarray]) -> list[np.ndarray]:
+    """Return the layouts that the graph gives: only flat ones, if the coordinates are flat."""
+    return _layout.graph_layouts(graph, (2,) if given and len(given[0]) == 2 else (2, 3))
+
+
+def _stretch(graph: Graph, lattice: Lattice) -> float:
+    """Return the typical length of an edge, over the radius that holds a vertex's neighbours."""
+    heads, tails = (
+        _rows(lattice.addresses[ends], lattice.axes) for ends in graph.sample_edges(_SAMPLE_EDGES)
+    )
+    unit_ball = (2, np.pi, 4 * np.pi / 3)[len(heads) - 1]
+    radius = ((1 + len(graph.indices) / len(graph)) / unit_ball) ** (1 / len(heads))
+    return float(np.sqrt(np.square(heads - tails).sum(axis=0).mean()) / radius)
+
+
+def _packed(
+    graph: Graph, layout: np.ndarray, bits: int, fill: float = 0.98, steps: int = 3
+) -> Lattice:
+    if len(layout) == 1:
+        return cut(graph, layout, bits)
+    addresses, axes = _packing.pack(graph, layout, bits, fill, steps)
+    return Lattice(addresses, axes, graph.cost(addresses))
+
+
+def _repacked(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
+    """Pack a lattice's own smoothed rows again, for as long as that makes it cheaper."""
+    for _ in range(rounds):
+        layout = graph.smooth(_rows(lattice.addresses, lattice.axes), 2 if _is_dense(graph) else 8)
+        if (again := _packed(graph, layout, len(lattice.axes))).cost >= lattice.cost:
+            break
+        lattice = again
+    return lattice
+
+
+def _is_dense(graph: Graph) -> bool:
+    """Tell solids and high orders, in which one step of smoothing mixes many rows."""
+    return len(graph.indices) >= 9 * len(graph)
+
+
+def _rows(addresses: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    """Return the row of each address along each axis, given the axis of each of its bits."""
+    rows = np.zeros((max(axes) + 1, len(addresses)))
+    # A table for a dozen bits at a time stays in the cache.
+    for low in range(0, len(axes), 12):
+        table = np.zeros((len(rows), 1))
+        for bit, axis in enumerate(axes[::-1][low : low + 12], low):
+            table = np.hstack([table, table])
+            table[axis, table.shape[1] // 2 :] += 1 << axes[len(axes) - bit :].count(axis)
+        rows += table.take(addresses >> low & 4095, axis=1)
+    return rows
 
 
 def cut(graph: Graph, layout: np.ndarray, bits: int, axes: tuple[int, ...] = ()) -> Lattice:
     """Halve every part ``bits`` times: along ``axes``, or else the axis that cuts fewest edges."""
     orders = _sorted_along(layout)
-    step = 1 + len(graph.edges[0]) // _SAMPLE_EDGES
-    heads, tails = (ends[::step].copy() for ends in graph.edges)
+    heads, tails = graph.sample_edges(_SAMPLE_EDGES)
     parts, sizes, chosen = np.zeros(len(graph), np.int32), np.array([len(graph)], np.int32), []
     for depth in range(bits):
         firsts = (sizes + 1) >> 1
@@ -61,8 +159,7 @@ def cut(graph: Graph, layout: np.ndarray, bits: int, axes: tuple[int, ...] = ())
             axis = min(trials, key=lambda a: np.count_nonzero(trials[a][heads] != trials[a][tails]))
         chosen.append(axis)
         parts, sizes = trials[axis], np.column_stack([firsts, sizes - firsts]).ravel()
-    addresses = parts.astype(np.int64)
-    return Lattice(addresses, tuple(chosen), graph.cost(addresses))
+    return Lattice(parts, tuple(chosen), graph.cost(parts))
 
 
 def relax(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
@@ -72,21 +169,19 @@ def relax(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
     two parts were cut at different places.
     """
     best, bits = lattice, len(lattice.axes)
-    # Solids and high orders mix many rows in one step; large plates need many steps.
-    if graph.degrees.mean() >= 9:
+    if _is_dense(graph):
         schedule = [4] * rounds
     else:
         wide = rounds // 2 * ((bits > 14) + (bits > 16))
         schedule = [32] * wide + [8] * (rounds // 2 if wide else rounds)
     for smoothing in schedule:
-        rows = np.zeros((max(lattice.axes) + 1, 1))
-        for axis in lattice.axes:
-            rows = np.repeat(rows, 2, axis=1)
-            rows[axis] *= 2
-            rows[axis, 1::2] += 1
-        layout = graph.smooth(rows.take(lattice.addresses, axis=1), smoothing)
-        lattice = cut(graph, layout, bits, lattice.axes)
-        best = min(best, lattice, key=lambda option: option.cost)
+        lattice = cut(
+            graph,
+            graph.smooth(_rows(lattice.addresses, lattice.axes), smoothing),
+            bits,
+            lattice.axes,
+        )
+        best = min(best, lattice, key=_cost)
     return best
 
 
@@ -97,6 +192,6 @@ def _sorted_along(layout: np.ndarray) -> np.ndarray:
     """
     shifted = layout - layout.min(axis=1, keepdims=True)
     shifted /= np.maximum(shifted.max(axis=1, keepdims=True), np.finfo(float).tiny)
-    keys = (shifted * 2.0**31).round().astype(np.int64) << 31 | np.arange(layout.shape[1])
-    keys.sort(axis=1)
+    keys = _packing.sort_keys((shifted * 2.0**31).round())
+    keys = _packing.radix_sorted(keys, 32) if keys.shape[1] > 4096 else np.sort(keys, axis=1)
     return (keys & (2**31 - 1)).astype(np.int32)

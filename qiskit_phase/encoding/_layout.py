@@ -13,6 +13,7 @@ from qiskit_phase.encoding._graph import Graph
 
 _PIVOTS = 10
 _SAMPLE = 2048
+_BOX_SAMPLE = 1 << 14
 _SLENDER = 0.12
 _PIECES = 32
 """The largest pieces get a layout of their own. The others are laid out as lines."""
@@ -48,6 +49,17 @@ def box_axes(principal: np.ndarray) -> np.ndarray:
     return layout
 
 
+def boxed(points: np.ndarray) -> np.ndarray:
+    """Return about ``box_axes(principal_axes(points))``, with the axes found from a sample."""
+    points = points - points[:, :1]
+    points /= max(points.max(), -points.min()) or 1.0
+    sample = points[:, :: 1 + points.shape[1] // _BOX_SAMPLE]
+    sample = sample - sample.mean(axis=1, keepdims=True)
+    axes = box_axes(principal_axes(sample))
+    moments = np.einsum("an,bn->ab", sample, sample), np.einsum("an,bn->ab", sample, axes)
+    return np.einsum("ab,an->bn", np.linalg.pinv(moments[0], 1e-14) @ moments[1], points)
+
+
 def turned(layout: np.ndarray, angle: float) -> np.ndarray:
     """Return a layout with its first two axes turned by ``angle``."""
     plane = (layout[0] + 1j * layout[1]) * np.exp(1j * angle)
@@ -59,8 +71,7 @@ def fills_evenly(graph: Graph, layout: np.ndarray) -> bool:
 
     The graph's own layout would then be about the same.
     """
-    step = 1 + len(graph.edges[0]) // _SAMPLE
-    heads, tails = (ends[::step] for ends in graph.edges)
+    heads, tails = graph.sample_edges(_SAMPLE)
     short, usual, long = np.percentile(
         np.hypot(*(layout[:, heads] - layout[:, tails])), [5, 50, 95]
     )

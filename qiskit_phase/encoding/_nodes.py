@@ -1,11 +1,14 @@
 """Nodes: DoFs that belong together, such as the components of a displacement."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from qiskit_phase.encoding._graph import Graph
+
+_SAMPLE = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +27,21 @@ class Nodes:
     vertices: np.ndarray
     labels: np.ndarray
 
-    @property
+    @cached_property
     def label_bits(self) -> int:
         """The bits that a label takes."""
         return int(self.labels.max()).bit_length()
 
     def dof_keys(self, keys: np.ndarray) -> np.ndarray:
         """Turn a key for each vertex into one for each DoF, with the label in the low bits."""
-        return keys[self.vertices] << self.label_bits | self.labels
+        keys = keys.take(self.vertices).astype(np.int64, copy=False)
+        return keys << self.label_bits | self.labels if self.label_bits else keys
 
 
 def single_nodes(pattern: sparse.csr_array, coordinates: np.ndarray | None) -> Nodes:
     """Make each DoF a node."""
     graph = Graph.from_pattern(pattern)
-    points = None if coordinates is None else coordinates.T.take(graph.order, axis=1)
+    points = None if coordinates is None else coordinates.take(graph.order, axis=0).T.copy()
     vertices = graph.to_rows(np.arange(len(graph)))
     return Nodes(graph, points, vertices, np.zeros(len(graph), dtype=np.int64))
 
@@ -50,7 +54,9 @@ def find_nodes(pattern: sparse.csr_array, coordinates: np.ndarray | None) -> Nod
         marks = np.diff(np.append(0, weights[pattern.indices].cumsum())[pattern.indptr])
     else:
         marks = place_marks(coordinates)
-    if 3 * np.count_nonzero(np.diff(np.sort(marks))) >= 2 * size - 2:
+    # Equal marks are in the sample together, or not at all.
+    sample = marks[marks % marks.dtype.type(1 + (size - 1) // _SAMPLE) == 0]
+    if 3 * np.count_nonzero(np.diff(np.sort(sample))) >= 2 * len(sample) - 2:
         return single_nodes(pattern, coordinates)
     order = np.argsort(marks, kind="stable")
     starts = np.flatnonzero(np.append(True, np.diff(marks[order]) != 0))
@@ -86,6 +92,7 @@ def place_marks(coordinates: np.ndarray) -> np.ndarray:
     """Return a 64-bit hash of each row, equal for rows that are."""
     marks = np.zeros(len(coordinates), dtype=np.uint64)
     for values in coordinates.T:
-        marks = (marks ^ (values + 0.0).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        marks ^= (values + 0.0).view(np.uint64)
+        marks *= np.uint64(0x9E3779B97F4A7C15)
         marks ^= marks >> np.uint64(29)
     return marks

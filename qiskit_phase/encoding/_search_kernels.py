@@ -73,29 +73,44 @@ def _swap(state: Any, vertex: int, target: int) -> float:
 def anneal(
     state: Any,
     generator: np.ndarray,
-    vertex: int,
+    queue: np.ndarray,
+    queued: np.ndarray,
+    ends: np.ndarray,
+    moves: np.ndarray,
     work: int,
     temperature: float,
     focus: float,
+    floor: float,
     targets: np.ndarray,
     costs: np.ndarray,
-) -> int:
-    """Visit vertices in turn from ``vertex`` for about ``work`` operations; return the next one.
+) -> None:
+    """Visit the vertices of the queue in turn, for about ``work`` operations.
 
-    A visit tries every address that is one mask in use away from a random neighbour, and strikes
-    off those that already cost too much, one neighbour at a time. A vertex whose edges would save
-    less than ``focus`` is visited less often.
+    A visit starts from every address that is one of the ``moves`` away from a random neighbour.
+    It strikes off those that already cost too much, one neighbour at a time. A vertex whose edges
+    would save less than ``focus`` is visited less often. Below ``floor`` it leaves the queue,
+    until it or a neighbour moves.
+
+    ``queue`` is a ring whose length is a power of two, ``ends`` holds its head and tail, and
+    ``queued`` marks its vertices. ``moves`` lists the masks to try, in the form of ``active``.
     """
-    indptr, indices, addresses, occupants, counts, prices, steps, active, _ = state
-    last = len(steps) - 1
-    while work > 0:
-        vertex = vertex + 1 if vertex + 1 < len(addresses) else 0
+    indptr, indices, addresses, occupants, counts, prices, steps, _, _ = state
+    last, ring = len(steps) - 1, len(queue) - 1
+    head, tail = ends[0], ends[1]
+    while work > 0 and head < tail:
+        vertex = int64(queue[head & ring])
+        head += 1
         first, degree = indptr[vertex], indptr[vertex + 1] - indptr[vertex]
         home, saving = int64(addresses[vertex]), 0.0
         for edge in range(first, first + degree):
             mask = uint32(home ^ addresses[uint32(indices[uint32(edge)])])
             saving += steps[uint32(min(counts[mask] - 1, last))]
         work -= 2 * degree + 8
+        if saving < floor:
+            queued[vertex] = False
+            continue
+        queue[tail & ring] = vertex
+        tail += 1
         if saving <= focus * _random(generator):
             continue
         allowed = -temperature * math.log(_random(generator))
@@ -103,11 +118,11 @@ def anneal(
 
         turn = int(_random(generator) * degree)
         anchor = addresses[indices[first + turn]]
-        slot, size = 1 + int(_random(generator) * active[0]), min(active[0], MAX_TARGETS)
+        slot, size = 1 + int(_random(generator) * moves[0]), min(moves[0], MAX_TARGETS)
         for k in range(size):
-            mask = uint32(active[uint32(slot)])
+            mask = uint32(moves[uint32(slot)])
             targets[k], costs[k] = anchor ^ mask, prices[mask]
-            slot = slot + 1 if slot < active[0] else 1
+            slot = slot + 1 if slot < moves[0] else 1
         work -= size + 40
         for _ in range(degree - 1):
             turn = turn + 1 if turn + 1 < degree else 0
@@ -134,6 +149,13 @@ def anneal(
                 # So far an estimate, which ignores edges that share a mask.
                 work -= 24 * degree
                 if _swap(state, vertex, target) <= allowed:
+                    for moved in (vertex, int64(partner)):
+                        if floor > 0 and moved >= 0:
+                            for edge in range(indptr[moved], indptr[moved + 1] + 1):
+                                other = indices[edge] if edge < indptr[moved + 1] else moved
+                                if not queued[other]:
+                                    queue[tail & ring], queued[other] = other, True
+                                    tail += 1
                     break
                 _swap(state, vertex, home)
-    return vertex
+    ends[0], ends[1] = head, tail

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from qiskit_phase._phase.blocks import min_terms, symmetric_pattern
 from qiskit_phase._phase.plan import Plan, make_plan
 from qiskit_phase._phase.roundoff import is_symmetric
 from qiskit_phase._support import checks
-from qiskit_phase._support.resources import keep_heap_warm
+from qiskit_phase._support.resources import keep_heap_warm, map_on_threads
 from qiskit_phase.encoding import _grid, _lattice, _search
 from qiskit_phase.encoding._encoding import Encoding
 from qiskit_phase.encoding._graph import Graph
@@ -31,6 +31,21 @@ _COUNTED, _COUNTED_TERMS = 8, 1 << 29
 _COUNTED_PER_ENTRY = 150
 """A graph with more terms than this for each entry is too tangled for any to cancel, and counting
 them would take as long as converting it. Masks alone decide."""
+
+
+class _Candidate(NamedTuple):
+    """Addresses, their number of masks off the diagonal, and a lower bound on their terms."""
+
+    addresses: np.ndarray
+    masks: int
+    least_terms: int
+
+    @classmethod
+    def of(cls, graph: Graph, addresses: np.ndarray) -> "_Candidate":
+        """Judge an address for each row of the matrix that ``graph`` was made from."""
+        sizes = graph.mask_sizes(addresses.astype(np.int32).take(graph.order))
+        least = min_terms(sizes.astype(np.int64), checks.qubits_for(len(graph))).sum()
+        return cls(addresses, len(sizes), int(least))
 
 
 def choose_encoding(
@@ -71,14 +86,19 @@ def choose_encoding(
     bits = checks.qubits_for(size)
     nodes = find_nodes(pattern, coordinates)
     dofs = single_nodes(pattern, coordinates) if nodes.label_bits else nodes
-    candidates = _regular(pattern, nodes, bits)
-    if len(nodes.graph) << nodes.label_bits > 1 << bits:
-        nodes = dofs  # Three components would need the room of four.
-    if len(nodes.graph.indices):
-        candidates += _geometric(nodes, bits - nodes.label_bits, ordering, seed, effort, progress)
-    baseline = None if ordering == "lattice" else np.arange(size)
+    # Three components would need the room of four.
+    cut = nodes if len(nodes.graph) << nodes.label_bits <= 1 << bits else dofs
+    tasks = [
+        lambda: _geometric(cut, bits - cut.label_bits, ordering, seed, effort, progress),
+        lambda: [] if ordering == "lattice" else [np.arange(size)],
+        lambda: _regular(pattern, nodes, bits),
+    ]
+    threads = checks.thread_count(None) if dofs.graph.is_large else 1
+    geometric, baseline, regular = map_on_threads(
+        lambda task: [_Candidate.of(dofs.graph, addresses) for addresses in task()], tasks, threads
+    )
     plan = partial(make_plan, matrix, num_qubits=bits, padding=padding, symmetric=symmetric)
-    addresses = _fewest_terms(plan, dofs.graph, candidates, baseline)
+    addresses = _fewest_terms(plan, dofs.graph, baseline, regular + geometric, symmetric)
     if ordering == "gray":
         addresses = gray_addresses(dofs.graph, addresses, bits)
     return Encoding(addresses, num_qubits=bits)
@@ -131,14 +151,19 @@ def _geometric(
 ) -> list[np.ndarray]:
     """Return the best lattice, and what the ordering's search makes of it."""
     graph = nodes.graph
-    plain = _lattice.lattices(graph, nodes.points, bits, 1 + (len(graph.indices) < 50_000))[0]
-    found = [_lattice.relax(graph, plain, 2).addresses]
+    if not len(graph.indices):
+        return []
+    found = [_lattice.quick_lattice(graph, nodes.points, bits).addresses]
     if ordering != "lattice":
         found.append(_search.quench(graph, found[0], bits, seed))
+        if graph.is_large and len(graph.mask_sizes(found[1])) < 0.9 * len(
+            graph.mask_sizes(found[0])
+        ):
+            del found[0]  # A lattice with so many stray masks is too irregular for terms to cancel.
     if ordering == "optimized":
-        options = _lattice.lattices(graph, nodes.points, bits, 4)[:6]
-        relaxed = [_lattice.relax(graph, option, 12) for option in options]
-        starts = [option.addresses for option in sorted(relaxed, key=lambda option: option.cost)]
+        starts = [
+            option.addresses for option in _lattice.varied_lattices(graph, nodes.points, bits)
+        ]
         found += _search.search(graph, starts[:4], bits, seed, effort, progress)
     return [nodes.dof_keys(addresses) for addresses in found]
 
@@ -146,31 +171,32 @@ def _geometric(
 def _fewest_terms(
     plan: Callable[[np.ndarray], Plan],
     graph: Graph,
-    candidates: list[np.ndarray],
-    baseline: np.ndarray | None,
+    baseline: list[_Candidate],
+    others: list[_Candidate],
+    symmetric: bool,
 ) -> np.ndarray:
-    """Return the candidate with the fewest terms, among those with no more masks than a baseline.
+    """Return the addresses with the fewest terms, among those with no more masks than a baseline.
 
-    The baseline is a candidate too, and wins a tie.
+    The baseline, if there is one, is a candidate too, and wins a tie.
     """
-    bits = checks.qubits_for(len(graph))
-    if baseline is not None:
-        candidates = [baseline, *candidates]
-    edges = [graph.mask_sizes(addresses[graph.order]) for addresses in candidates]
-    masks = [len(sizes) for sizes in edges]
+    bits, candidates = checks.qubits_for(len(graph)), baseline + others
+    masks = [candidate.masks for candidate in candidates]
     ranked = sorted(range(len(masks)), key=masks.__getitem__)
     ranked = ranked[: max(_COUNTED, _COUNTED_TERMS // (1 + masks[ranked[0]] << bits))]
-    if baseline is not None:
+    if baseline:
         ranked = [k for k in ranked if k and masks[k] <= masks[0]] + [0]
-    if masks[ranked[0]] << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * len(graph.indices)):
-        return candidates[min(ranked, key=masks.__getitem__)]
-    threads = checks.thread_count(None) if bits > 15 else 1
-    best, limit = ranked[0], np.iinfo(np.int64).max
+    fewest = masks[ranked[0]]
+    if fewest << bits - 1 > max(_COUNTED_TERMS, _COUNTED_PER_ENTRY * len(graph.indices)):
+        return candidates[min(ranked, key=masks.__getitem__)].addresses
+    best, limit = ranked[0], fewest + 2 << bits - symmetric
+    # Cancellations do not make up for so many more masks.
+    ranked = [k for k in ranked if not k or masks[k] <= 4 * fewest + 16]
+    if all(candidates[k].least_terms > limit for k in ranked[1:]):
+        return candidates[best].addresses
+    threads, limit = checks.thread_count(None) if bits > 15 else 1, np.iinfo(np.int64).max
     for k in ranked:
-        # Cancellations do not make up for so many more masks.
-        if (k and masks[k] > 4 * masks[ranked[0]] + 16) or min_terms(edges[k], bits).sum() > limit:
-            continue
-        counts = plan(candidates[k]).count_up_to(limit - (k != 0), threads)
-        if counts is not None:
-            best, limit = k, int(counts.sum())
-    return candidates[best]
+        if candidates[k].least_terms <= limit:
+            counts = plan(candidates[k].addresses).count_up_to(limit - (k != 0), threads)
+            if counts is not None:
+                best, limit = k, int(counts.sum())
+    return candidates[best].addresses

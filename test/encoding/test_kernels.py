@@ -25,7 +25,7 @@ def graph_and_adjacency(pattern):
 
 
 @given(patterns())
-def test_level_order_renumber_and_spread(pattern):
+def test_renumber_and_spread(pattern):
     graph, adjacency = graph_and_adjacency(pattern)
     assert sorted(graph.order) == list(range(len(pattern)))
     for neighbours, row in zip(np.split(graph.indices, graph.indptr[1:-1]), adjacency, strict=True):
