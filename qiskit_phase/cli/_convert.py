@@ -43,7 +43,7 @@ def register(commands: Any) -> None:
 def _run(args: argparse.Namespace) -> None:
     check_plot_and_outputs(args, terms=(".json", ".csv"))
     if args.output is not None:
-        require("pyarrow", "parquet")
+        require("pyarrow")
         suffix = Path(args.output).suffix.lower()
         if suffix[1:2].isalpha() and suffix not in (".parquet", ".parq", ".pq"):
             warn(
@@ -105,7 +105,7 @@ def _workers(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         return
     if args.threads is not None and args.terms is None:
         warn("--threads has no effect with --scheduler. Set it on the workers.")
-    distributed = require("distributed", "cluster")
+    distributed = require("distributed")
     try:
         client = distributed.Client(args.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError as error:

@@ -12,6 +12,7 @@ from qiskit_phase._support.optional import require
 from qiskit_phase.cli._outputs import add_overwrite_option, check_outputs
 from qiskit_phase.fem import stress
 from qiskit_phase.problem import Problem
+from qiskit_phase.visualization.field_values import is_displacement
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -25,7 +26,7 @@ def add_plot_option(parser: argparse.ArgumentParser, subject: str) -> None:
 def check_plot_and_outputs(args: argparse.Namespace, **extensions: Sequence[str]) -> None:
     """Refuse a picture or another output that could not be written; see ``check_outputs``."""
     if args.plot is not None:
-        require("matplotlib", "visualization")
+        require("matplotlib")
     check_outputs(args, plot=_FORMATS, **extensions)
 
 
@@ -46,7 +47,7 @@ def plot_result(args: argparse.Namespace, problem: Problem, result: Any) -> None
     if args.plot is None:
         return
     iterates = bool(len(getattr(result, "cost_history", ())))
-    deforms = "ux" in (problem.component_names or ())
+    deforms = is_displacement(problem)
     with _figure(args, 2 + deforms + iterates) as panels:
         visualization.plot_solution(problem, result, ax=panels[:2])
         if deforms:
@@ -62,7 +63,7 @@ def plot_modes(args: argparse.Namespace, problem: Problem, result: Any) -> None:
         return
     with _figure(args, len(result.fields)) as panels:
         for number, (panel, field) in enumerate(zip(panels, result.fields, strict=True)):
-            visualization.plot_field(problem, field, ax=panel)
+            visualization.plot_field(problem, field, signed=not is_displacement(problem), ax=panel)
             panel.set_title(f"Mode {number + 1}: {result.frequencies[number]:.4g} Hz")
 
 
@@ -70,7 +71,7 @@ def plot_modes(args: argparse.Namespace, problem: Problem, result: Any) -> None:
 def _figure(args: argparse.Namespace, count: int) -> Iterator[Any]:
     """Give axes in rows of up to four, and write their figure afterwards."""
     rows, columns = -(-count // 4), min(count, 4)
-    figure = require("matplotlib.figure", "visualization").Figure(
+    figure = require("matplotlib.figure").Figure(
         figsize=(4.6 * columns, 4 * rows), layout="constrained"
     )
     yield [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

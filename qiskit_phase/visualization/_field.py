@@ -13,6 +13,7 @@ from qiskit_phase.problem import Problem
 from qiskit_phase.problem.model import in_space
 from qiskit_phase.visualization._axes import axes_or_new
 from qiskit_phase.visualization._view import View, draw_curves, far_half
+from qiskit_phase.visualization.field_values import is_displacement, point_values
 
 _LARGEST_MOVE = 0.12
 """By default a deformation is drawn at about this part of the mesh's size."""
@@ -74,20 +75,6 @@ def plot_field(
         artist.set_clim(low, high)
     ax.figure.colorbar(artist, ax=ax, shrink=0.85).set_label(name if label is None else label)
     return ax
-
-
-def is_displacement(problem: Problem) -> bool:
-    """Tell whether a problem's DoFs move the points of its mesh."""
-    return "ux" in (problem.component_names or ())
-
-
-def point_values(problem: Problem, rows: np.ndarray) -> tuple[np.ndarray, str]:
-    """Return one real number for each point of a field, and what that number is."""
-    if is_displacement(problem) and rows.shape[1] == problem.num_components:
-        return np.hypot.reduce(np.abs(problem.displacements(rows)), axis=1), "displacement"
-    if rows.shape[1] == 1 and rows.dtype.kind != "c":
-        return rows[:, 0], "u"
-    return np.hypot.reduce(np.abs(rows), axis=1), "|u|"
 
 
 def _colours(mesh: Mesh, colour: Any, default: np.ndarray, name: str) -> tuple[np.ndarray, str]:

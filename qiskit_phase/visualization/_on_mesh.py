@@ -12,8 +12,8 @@ from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.paper import partition_tree
 from qiskit_phase.problem import Problem
 from qiskit_phase.visualization._axes import axes_or_new
-from qiskit_phase.visualization._field import is_displacement, point_values
 from qiskit_phase.visualization._view import View, far_half
+from qiskit_phase.visualization.field_values import is_displacement, point_values
 
 _UNCUT = (0.86, 0.87, 0.89, 1.0)
 
@@ -44,16 +44,14 @@ def plot_partition(
             f"{mesh.num_cells:,} cells. Give the mesh that the problem was made on."
         )
     depth, ax = min(checks.integer(depth, "depth", 1), tree.depth), axes_or_new(ax)
-    colours = require("matplotlib", "visualization").colormaps["plasma"](
-        np.linspace(0, 0.88, depth)
-    )
+    colours = require("matplotlib").colormaps["plasma"](np.linspace(0, 0.88, depth))
     shown = (tree.element_depths >= 0) & (tree.element_depths < depth)
     palette = np.vstack([colours, _UNCUT])
     cell_colours = palette[np.where(shown, tree.element_depths, -1)]
     View.of(mesh).draw_cells(ax, cell_colours)
     if mesh.dimension == 3 and shown.any():
         View.of(mesh, shown=shown).draw_cells(ax, cell_colours)
-    patch = require("matplotlib.patches", "visualization").Patch
+    patch = require("matplotlib.patches").Patch
     handles = [patch(color=colour, label=str(k)) for k, colour in enumerate(colours)]
     style = {
         "frameon": False,

@@ -61,7 +61,7 @@ class View:
 
     def draw_cells(self, ax: Any, colours: np.ndarray) -> None:
         """Give each cell its colour."""
-        collections = require("matplotlib.collections", "visualization")
+        collections = require("matplotlib.collections")
         shapes = (self.points @ self.camera.T)[np.concatenate([*map(_corners, self.faces)])]
         colours = colours[np.concatenate([faces.cells for faces in self.faces])]
         order = np.argsort(shapes[..., 2].mean(axis=1), kind="stable")
@@ -94,7 +94,7 @@ class View:
         patches = patches[np.argsort(patches[..., 2].mean(axis=1), kind="stable")]
         shades = np.ma.masked_invalid(patches[..., 3].mean(axis=1))
         is_line = np.ma.getmaskarray(shades)
-        artist = require("matplotlib.collections", "visualization").PolyCollection(
+        artist = require("matplotlib.collections").PolyCollection(
             patches[..., :2],
             array=shades,
             edgecolors="0.15",
@@ -117,7 +117,7 @@ def draw_curves(ax: Any, curves: np.ndarray) -> Any:
     """Draw curves whose points each have a right, an up, a nearness and a value."""
     segments = np.stack([curves[:, :-1], curves[:, 1:]], axis=2).reshape(-1, 2, 4)
     segments = segments[np.argsort(segments[..., 2].mean(axis=1), kind="stable")]
-    artist = require("matplotlib.collections", "visualization").LineCollection(
+    artist = require("matplotlib.collections").LineCollection(
         segments[..., :2], array=segments[..., 3].mean(axis=1), linewidths=4, capstyle="round"
     )
     ax.add_collection(artist)
