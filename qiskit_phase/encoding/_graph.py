@@ -69,6 +69,11 @@ class Graph:
         """Whether the graph is large enough for methods that work on samples and densities."""
         return len(self) > _LARGE
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether vertices have as many neighbours as in a solid, or with elements of order 2."""
+        return len(self.indices) >= 9 * len(self)
+
     def sample_edges(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the two ends of about ``count`` edges from all over the graph."""
         if not self.is_large:

@@ -5,9 +5,10 @@ bits that belong to an axis then count a vertex's row along it. Neighbouring cut
 edges that cross them share masks.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from heapq import nsmallest
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +16,32 @@ from qiskit_phase.encoding import _graph_kernels, _layout, _packing
 from qiskit_phase.encoding._graph import Graph
 
 _SAMPLE_EDGES = 4096
+_FILL = 0.98
 _SNUG = 1.13
 """If a lattice stretches the edges less than this, another layout would gain next to nothing."""
 
 
-class Lattice(NamedTuple):
-    """Addresses, the axis that was cut at each depth, and the ``Graph.cost``."""
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """An address for each vertex of a graph, and the axis that was cut at each depth."""
 
+    graph: Graph
     addresses: np.ndarray
     axes: tuple[int, ...]
-    cost: float
+
+    @cached_property
+    def cost(self) -> float:
+        """The ``Graph.cost`` of the addresses."""
+        return self.graph.cost(self.addresses)
+
+    @property
+    def stretch(self) -> float:
+        """The typical length of an edge in rows, over the radius that holds all neighbours."""
+        ends = np.concatenate(self.graph.sample_edges(_SAMPLE_EDGES // 2))
+        heads, tails = np.hsplit(_rows(self.addresses[ends], self.axes), 2)
+        sites = 1 + len(self.graph.indices) / len(self.graph)
+        radius = (sites / (2, np.pi, 4 * np.pi / 3)[len(heads) - 1]) ** (1 / len(heads))
+        return float(np.sqrt(np.square(heads - tails).sum(axis=0).mean()) / radius)
 
 
 def quick_lattice(graph: Graph, points: np.ndarray | None, bits: int) -> Lattice:
@@ -34,12 +51,12 @@ def quick_lattice(graph: Graph, points: np.ndarray | None, bits: int) -> Lattice
         return relax(graph, min((cut(graph, layout, bits) for layout in layouts), key=_cost), 2)
     layouts = _given_layout(graph, points)
     packed = [_packed(graph, graph.smooth(layout, 2), bits) for layout in layouts]
-    if packed and _stretch(graph, packed[0]) < _SNUG:
+    if packed and packed[0].stretch < _SNUG:
         return packed[0]
     layouts += _own_layouts(graph, layouts)
     packed += (_packed(graph, graph.smooth(layout, 2), bits) for layout in layouts[len(packed) :])
     best = _repacked(graph, min(packed, key=_cost), 2)
-    if _stretch(graph, best) < _SNUG:
+    if best.stretch < _SNUG:
         return best
     # Median cuts cope better with a layout whose density varies widely.
     plain = min((cut(graph, layout, bits) for layout in layouts), key=_cost)
@@ -53,12 +70,16 @@ def varied_lattices(graph: Graph, points: np.ndarray | None, bits: int) -> list[
     if not graph.is_large:
         return sorted((relax(graph, lattice, 12) for lattice in plain), key=_cost)
     layout = min(layouts, key=lambda layout: _packed(graph, graph.smooth(layout, 2), bits).cost)
-    options = (
-        _packed(graph, graph.smooth(layout, smoothing), bits, fill, steps)
-        for smoothing, fill, steps in product((1, 4), (0.97, 1.0), (2, 5))
-    )
-    found = [_repacked(graph, lattice, 6) for lattice in nsmallest(3, options, key=_cost)]
-    return sorted([*found, relax(graph, plain[0], 12)], key=_cost)
+    found = [relax(graph, plain[0], 12)]
+    # A looser packing costs more at first, but leaves the search more room.
+    for fill in (0.95, 0.965, 0.98):
+        options = (
+            _packed(graph, graph.smooth(layout, smoothing), bits, fill, steps)
+            for smoothing, steps in product((1, 4), (2, 4))
+        )
+        found.append(_repacked(graph, min(options, key=_cost), 6, fill))
+    found.sort(key=_cost)
+    return [lattice for lattice in found if lattice.cost < 1.3 * found[0].cost]
 
 
 def _cost(lattice: Lattice) -> float:
@@ -97,50 +118,33 @@ def _own_layouts(graph: Graph, given: list[np.ndarray]) -> list[np.ndarray]:
     return _layout.graph_layouts(graph, (2,) if given and len(given[0]) == 2 else (2, 3))
 
 
-def _stretch(graph: Graph, lattice: Lattice) -> float:
-    """Return the typical length of an edge, over the radius that holds a vertex's neighbours."""
-    heads, tails = (
-        _rows(lattice.addresses[ends], lattice.axes) for ends in graph.sample_edges(_SAMPLE_EDGES)
-    )
-    unit_ball = (2, np.pi, 4 * np.pi / 3)[len(heads) - 1]
-    radius = ((1 + len(graph.indices) / len(graph)) / unit_ball) ** (1 / len(heads))
-    return float(np.sqrt(np.square(heads - tails).sum(axis=0).mean()) / radius)
-
-
 def _packed(
-    graph: Graph, layout: np.ndarray, bits: int, fill: float = 0.98, steps: int = 3
+    graph: Graph, layout: np.ndarray, bits: int, fill: float = _FILL, steps: int = 3
 ) -> Lattice:
     if len(layout) == 1:
         return cut(graph, layout, bits)
-    addresses, axes = _packing.pack(graph, layout, bits, fill, steps)
-    return Lattice(addresses, axes, graph.cost(addresses))
+    return Lattice(graph, *_packing.pack(graph, layout, bits, fill, steps))
 
 
-def _repacked(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
+def _repacked(graph: Graph, lattice: Lattice, rounds: int, fill: float = _FILL) -> Lattice:
     """Pack a lattice's own smoothed rows again, for as long as that makes it cheaper."""
     for _ in range(rounds):
-        layout = graph.smooth(_rows(lattice.addresses, lattice.axes), 2 if _is_dense(graph) else 8)
-        if (again := _packed(graph, layout, len(lattice.axes))).cost >= lattice.cost:
+        layout = graph.smooth(_rows(lattice.addresses, lattice.axes), 2 if graph.is_dense else 8)
+        if (again := _packed(graph, layout, len(lattice.axes), fill)).cost >= lattice.cost:
             break
         lattice = again
     return lattice
 
 
-def _is_dense(graph: Graph) -> bool:
-    """Tell solids and high orders, in which one step of smoothing mixes many rows."""
-    return len(graph.indices) >= 9 * len(graph)
-
-
 def _rows(addresses: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     """Return the row of each address along each axis, given the axis of each of its bits."""
     rows = np.zeros((max(axes) + 1, len(addresses)))
-    # A table for a dozen bits at a time stays in the cache.
-    for low in range(0, len(axes), 12):
+    for low in range(0, len(axes), 10):  # A table for ten bits at a time stays in the cache.
         table = np.zeros((len(rows), 1))
-        for bit, axis in enumerate(axes[::-1][low : low + 12], low):
+        for bit, axis in enumerate(axes[::-1][low : low + 10], low):
             table = np.hstack([table, table])
             table[axis, table.shape[1] // 2 :] += 1 << axes[len(axes) - bit :].count(axis)
-        rows += table.take(addresses >> low & 4095, axis=1)
+        rows += table.take(addresses >> low & 1023, axis=1)
     return rows
 
 
@@ -159,7 +163,7 @@ def cut(graph: Graph, layout: np.ndarray, bits: int, axes: tuple[int, ...] = ())
             axis = min(trials, key=lambda a: np.count_nonzero(trials[a][heads] != trials[a][tails]))
         chosen.append(axis)
         parts, sizes = trials[axis], np.column_stack([firsts, sizes - firsts]).ravel()
-    return Lattice(parts, tuple(chosen), graph.cost(parts))
+    return Lattice(graph, parts, tuple(chosen))
 
 
 def relax(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
@@ -169,7 +173,7 @@ def relax(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
     two parts were cut at different places.
     """
     best, bits = lattice, len(lattice.axes)
-    if _is_dense(graph):
+    if graph.is_dense:
         schedule = [4] * rounds
     else:
         wide = rounds // 2 * ((bits > 14) + (bits > 16))

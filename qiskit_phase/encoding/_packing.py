@@ -14,7 +14,7 @@ from qiskit_phase.encoding._graph import Graph
 
 _CELL = 4
 """Density is measured in cells of this many rows along each axis."""
-_SAMPLE_EDGES = 4096
+_SAMPLE_EDGES = 2048
 NUMBER_BITS = 31
 """The low bits of a sort key, which hold the number of its vertex."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,26 @@ _SLICE = 50_000_000
 """The most work between two chances for Ctrl-C."""
 
 
+class _Stage(NamedTuple):
+    """A stretch of annealing at one temperature.
+
+    Attributes:
+        steps: What one more edge costs, by the number of edges that its mask has.
+        work: The number of operations.
+        temperature: The rise in cost that is typically accepted.
+        focus: A vertex whose edges would save less than this is visited less often.
+        floor: A vertex whose edges would save less than this on average is not visited again.
+        wakes: Whether to begin with another look at the vertices that fell below the floor.
+    """
+
+    steps: np.ndarray
+    work: int
+    temperature: float
+    focus: float
+    floor: float = 0.0
+    wakes: bool = False
+
+
 class _Chain:
     """One run of the annealer, which remembers the addresses that had the fewest masks."""
 
@@ -47,20 +68,20 @@ class _Chain:
         self._generator = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         self._queue, self._ends = np.zeros(1 << bits, dtype=np.int32), np.zeros(2, dtype=np.int64)
         self._queued = np.ones(len(graph), dtype=bool)
-        self.wake()
+        self._wake()
 
-    def wake(self) -> int:
-        """Queue every vertex for a visit, and return the work of passing each one by."""
+    def _wake(self) -> None:
+        """Queue every vertex for a visit."""
         size = len(self.graph)
-        if self._ends[1] - self._ends[0] < size:
-            self._queue[: size - 1], self._queue[size - 1] = np.arange(1, size, dtype=np.int32), 0
-            self._queued[:], self._ends[:] = True, (0, size)
-        return 2 * len(self.graph.indices) + 8 * size
+        self._queue[: size - 1], self._queue[size - 1] = np.arange(1, size, dtype=np.int32), 0
+        self._queued[:], self._ends[:] = True, (0, size)
 
-    def advance(
-        self, steps: np.ndarray, work: int, temperature: float, focus: float, floor: float = 0.0
-    ) -> None:
-        """Anneal at one temperature, as ``anneal`` does. Here ``floor`` is a saving per edge."""
+    def advance(self, stage: _Stage) -> None:
+        """Anneal at one temperature."""
+        steps, work, temperature, focus, floor, wakes = stage
+        if floor and wakes:
+            self._wake()
+            work += 2 * len(self.graph.indices) + 8 * len(self.graph)
         prices = np.full(len(self._counts), steps[0])
         masks = self._active[1 : 1 + self._active[0]]
         prices[masks] = steps[np.minimum(self._counts[masks], len(steps) - 1)]
@@ -83,56 +104,67 @@ class _Chain:
             self.fewest, self.best = self._active[0], self.addresses.copy()
 
 
-def _schedule(work: float, hot: float, cold: float, stages: int) -> list[tuple[int, float]]:
-    """Split ``work`` into stages of falling temperature."""
-    stages = max(stages, int(work // _SLICE))
-    return [(int(work / stages), float(heat)) for heat in np.geomspace(hot, cold, stages)]
+def _schedule(
+    steps: np.ndarray,
+    work: float,
+    heat: tuple[float, float],
+    count: int,
+    focus: float,
+    floor: float = 0.0,
+) -> list[_Stage]:
+    """Split ``work`` into at least ``count`` stages, whose temperature falls through ``heat``."""
+    stages = max(count, int(work // _SLICE))
+    return [
+        _Stage(steps, int(work / stages), float(temperature), focus, floor, k % 5 == 0)
+        for k, temperature in enumerate(np.geomspace(*heat, stages))
+    ]
 
 
-def quench(graph: Graph, start: np.ndarray, bits: int, seed: int) -> np.ndarray:
-    """Return ``start`` after a short, cold search around its rare masks."""
+def quench(graph: Graph, start: np.ndarray, bits: int, seed: int) -> tuple[np.ndarray, float]:
+    """Search briefly around the rare masks. Return the addresses, and the share of masks left."""
     entries = len(graph.indices)
     work = _QUENCH_WORK * max(entries, min(_QUENCH_FLOOR, 20 * entries))
     chain = _Chain(graph, start, bits, [seed])
+    masks = int(chain.fewest)
     if graph.is_large:
-        work = min(
-            work, max(_LARGE_WORK_PER_ENTRY * entries, _LARGE_WORK_PER_MASK * int(chain.fewest))
-        )
-        first_pass = chain.wake()
-        for share, temperature in _schedule(work, 0.03, 0.004, 4):
-            chain.advance(_SHAPING, share + first_pass, temperature, 0.3, 0.004)
-            first_pass = 0
-        return chain.best
-    for share, temperature in _schedule(work, 0.01, 0.002, 4):
-        chain.advance(_SHAPING, share, temperature, 0.3)
-    return chain.best
+        work = min(work, max(_LARGE_WORK_PER_ENTRY * entries, _LARGE_WORK_PER_MASK * masks))
+        stages = _schedule(_SHAPING, work, (0.03, 0.004), 4, 0.3, 0.004)
+    else:
+        stages = _schedule(_SHAPING, work, (0.01, 0.002), 4, 0.3)
+    for stage in stages:
+        chain.advance(stage)
+    return chain.best, chain.fewest / masks
 
 
 def search(
     graph: Graph, starts: Sequence[np.ndarray], bits: int, seed: int, effort: float, progress: bool
 ) -> list[np.ndarray]:
     """Anneal every start briefly, then the best two at length; return what those two found."""
-    entries = len(graph.indices)
+    entries, count = len(graph.indices), max(2, len(starts))
     work = effort * max(min(_SEARCH_WORK * entries, _SEARCH_CAP), 10 * _QUENCH_WORK * entries)
-    # Above 0.08 the lattice melts, and only a long run can freeze what a warm one has loosened.
-    hot = float(np.interp(np.log10(1 + work / entries), [2, 5], [0.01, 0.045]))
-    trial = _schedule(0.4 * work / max(2, len(starts)), 0.6 * hot, 0.003, 8)
-    phases = [
-        (_SHAPING, trial, 0.1),
-        (_SHAPING, _schedule(0.6 * work, hot, 0.003, 20), 0.03),
-        (_PRUNING, _schedule(0.2 * work, hot, 0.004, 20), 0.0),
-    ]
-    chains = [
-        _Chain(graph, starts[k % len(starts)], bits, [seed, k]) for k in range(max(2, len(starts)))
-    ]
+    # A solid has rare masks nearly everywhere, so all of it is searched if the work allows.
+    if graph.is_large and not (graph.is_dense and work > 10_000 * entries):
+        # The vertices that are not visited hold the lattice in place, so it bears more heat.
+        hot = float(np.interp(np.log10(1 + work), [7, 9], [0.03, 0.11]))
+        phases = [
+            _schedule(_SHAPING, 0.4 * work / count, (hot, 0.2 * hot), 8, 0.1, 0.002),
+            _schedule(_SHAPING, 0.6 * work, (hot, 0.2 * hot), 20, 0.1, 0.001),
+            _schedule(_PRUNING, 0.2 * work, (hot, 0.1 * hot), 20, 0.0, 0.001),
+        ]
+    else:
+        # Above 0.08 the lattice melts, and only a long run can freeze what a warm one has loosened.
+        hot = float(np.interp(np.log10(1 + work / entries), [2, 5], [0.01, 0.045]))
+        phases = [
+            _schedule(_SHAPING, 0.4 * work / count, (0.6 * hot, 0.003), 8, 0.1),
+            _schedule(_SHAPING, 0.6 * work, (hot, 0.003), 20, 0.03),
+            _schedule(_PRUNING, 0.2 * work, (hot, 0.004), 20, 0.0),
+        ]
+    chains = [_Chain(graph, starts[k % len(starts)], bits, [seed, k]) for k in range(count)]
     threads = thread_count(None)
     with progress_bar(int(2 * work), "Ordering", progress) as advance:
-        for steps, schedule, focus in phases:
-            for share, temperature in schedule:
-                stage = partial(
-                    _Chain.advance, steps=steps, work=share, temperature=temperature, focus=focus
-                )
-                for _ in map_on_threads(stage, chains, threads):
-                    advance(share)
+        for stages in phases:
+            for stage in stages:
+                for _ in map_on_threads(partial(_Chain.advance, stage=stage), chains, threads):
+                    advance(stage.work)
             chains = sorted(chains, key=lambda chain: chain.fewest)[:2]
     return [chain.best for chain in chains]

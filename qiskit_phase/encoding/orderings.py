@@ -155,11 +155,9 @@ def _geometric(
         return []
     found = [_lattice.quick_lattice(graph, nodes.points, bits).addresses]
     if ordering != "lattice":
-        found.append(_search.quench(graph, found[0], bits, seed))
-        if graph.is_large and len(graph.mask_sizes(found[1])) < 0.9 * len(
-            graph.mask_sizes(found[0])
-        ):
-            del found[0]  # A lattice with so many stray masks is too irregular for terms to cancel.
+        quenched, share = _search.quench(graph, found[0], bits, seed)
+        # A large lattice with so many stray masks is too irregular for its terms to cancel.
+        found = [quenched] if graph.is_large and share < 0.9 else [*found, quenched]
     if ordering == "optimized":
         starts = [
             option.addresses for option in _lattice.varied_lattices(graph, nodes.points, bits)

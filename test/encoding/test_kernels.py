@@ -72,12 +72,12 @@ def test_march_finds_the_way_across_a_strip():
     np.testing.assert_allclose(settled, np.tile(mode, (30, 1)), atol=0.35)
 
 
-@given(patterns(), st.sampled_from([1e-12, 0.3]))
-def test_anneal_keeps_its_books(pattern, temperature):
+@given(patterns(), st.sampled_from([1e-12, 0.3]), st.sampled_from([0.0, 0.2]))
+def test_anneal_keeps_its_books(pattern, temperature, floor):
     graph, _ = graph_and_adjacency(pattern)
     start = np.random.default_rng(0).permutation(64)[: len(graph)]
     chain = _search._Chain(graph, start, 6, [0])
-    chain.advance(_search._SHAPING, 20_000, temperature, 0.0)
+    chain.advance(_search._Stage(_search._SHAPING, 20_000, temperature, 0.0, floor))
     addresses = chain.addresses.astype(np.int64)
     counts = np.bincount(
         [addresses[a] ^ addresses[b] for a, b in np.transpose(graph.edges)], minlength=64
@@ -86,6 +86,8 @@ def test_anneal_keeps_its_books(pattern, temperature):
     assert sorted(chain._active[1 : 1 + chain._active[0]]) == np.flatnonzero(counts).tolist()
     assert chain._occupants[addresses].tolist() == list(range(len(graph)))
     assert len(graph.mask_sizes(chain.best)) == chain.fewest <= len(graph.mask_sizes(start))
+    waiting = chain._queue[np.arange(*chain._ends) % 64]
+    assert sorted(waiting) == np.flatnonzero(chain._queued).tolist()
     assert graph.cost(addresses) == pytest.approx(np.log1p(counts).sum())
     if temperature < 1e-6:
         assert graph.cost(addresses) <= graph.cost(start) + 1e-4
