@@ -3,9 +3,10 @@
 import os
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
@@ -114,32 +115,49 @@ def keep_heap_warm() -> None:
 
 
 def map_on_threads(
-    function: Callable[[Task], Result], tasks: Sequence[Task], threads: int
+    function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
 ) -> Iterator[Result]:
     """Yield ``function(task)`` in the order of the tasks, at most ``2 * threads`` tasks ahead.
 
-    The caller is one of the threads: rather than sleep until a result arrives, it takes a task
-    that no worker has started. Waking a thread costs about as much as a task does.
+    The caller is one of the threads, and the only one that draws from ``tasks``. Rather than sleep
+    until a result arrives, it takes a task that no worker has started. Waking a thread costs about
+    as much as a task does.
     """
-    if threads == 1 or len(tasks) <= 1:
-        yield from map(function, tasks)
+    rest = iter(tasks)
+    first = list(islice(rest, min(2, threads)))
+    is_alone, rest = len(first) < 2, chain(iter(first), rest)
+    del first  # A task may hold much memory.
+    if is_alone:
+        yield from map(function, rest)
         return
     # A pool for each call shares nothing between callers, and survives fork().
     pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="qiskit_phase")
-    pending: dict[int, Future[Result]] = {}
+    pending: deque[tuple[Task, Future[Result]]] = deque()
     try:
-        for index in range(len(tasks)):
-            for ahead in range(index + len(pending), min(len(tasks), index + 2 * threads)):
-                pending[ahead] = pool.submit(function, tasks[ahead])
-            for other in pending:
-                if pending[index].done():
+        while True:
+            for task in islice(rest, 2 * threads - len(pending)):
+                pending.append((task, pool.submit(function, task)))
+            if not pending:
+                return
+            for index in range(len(pending)):
+                if pending[0][1].done():
                     break
-                if pending[other].cancel():
-                    pending[other] = Future()
-                    pending[other].set_result(function(tasks[other]))
-            yield pending.pop(index).result()
+                task = pending[index][0]
+                if pending[index][1].cancel():
+                    pending[index] = task, _finished(function, task)
+            yield pending.popleft()[1].result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _finished(function: Callable[[Task], Result], task: Task) -> Future[Result]:
+    """Run a task now. An error waits its turn, so that the earliest task's is the one raised."""
+    future: Future[Result] = Future()
+    try:
+        future.set_result(function(task))
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
 
 def map_on_executor(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
-from qiskit_phase.fem._basis import iter_bases
+from qiskit_phase.fem._basis import iter_batches
 from qiskit_phase.fem._elasticity import lame_and_shear
 from qiskit_phase.fem._integration import made_by
 from qiskit_phase.fem._members import Members
@@ -146,9 +146,10 @@ def _recovered(
     sums: Any = None
     weights = np.zeros(len(mesh.points) if at == "points" else mesh.num_cells)
     for name, cells in mesh.cells.items():
-        fit = np.linalg.pinv(reference(name)[2])
-        for basis in iter_bases(mesh, name, cells):
-            rows, numbers = cells[basis.rows], offset + np.arange(len(cells))[basis.rows]
+        fit = np.linalg.pinv(reference(name).values)
+        for batch in iter_batches(mesh, name, cells):
+            basis, rows = batch.basis(), cells[batch.rows]
+            numbers = offset + np.arange(batch.rows.start, batch.rows.stop)
             slopes = np.array([shape.grad for (shape,) in basis.basis])
             gradient = np.einsum("enc,ndeq->cdeq", values[rows] - values[rows[:, :1]], slopes)
             result = law(gradient, model.materials[numbers[0]])

@@ -10,9 +10,9 @@ from skfem.helpers import dot
 from qiskit_phase._support.caution import warn
 from qiskit_phase.encoding.orderings import Ordering
 from qiskit_phase.fem import _boundary
-from qiskit_phase.fem._basis import CellsBasis
+from qiskit_phase.fem._basis import Batch
 from qiskit_phase.fem._boundary import Dirichlet
-from qiskit_phase.fem._fields import Material, Value
+from qiskit_phase.fem._fields import Material, Value, sampler
 from qiskit_phase.fem._integration import integrate, mesh_problem
 from qiskit_phase.fem._loads import Loads
 from qiskit_phase.fem._materials import Continuum, material
@@ -30,8 +30,9 @@ from qiskit_phase.problem.system import EncodingOptions, Padding
 def _hooke(u: Any, v: Any, w: Any) -> Any:
     """The work of the stress of ``u e_b`` on the strain of ``v e_a``."""
     a, b = w.components
-    shear = u.grad[a] * v.grad[b] + (dot(u.grad, v.grad) if a == b else 0)
-    return w.lame * u.grad[b] * v.grad[a] + w.shear * shear
+    if a == b:
+        return w.both * (u.grad[a] * v.grad[a]) + w.shear * dot(u.grad, v.grad)
+    return w.lame * (u.grad[b] * v.grad[a]) + w.shear * (u.grad[a] * v.grad[b])
 
 
 def lame_and_shear(materials: np.ndarray, count: int, plane: str) -> tuple[np.ndarray, np.ndarray]:
@@ -110,25 +111,30 @@ def elasticity(
             f"{'or mesh the solid' if count == 2 else 'or use truss or frame'}."
         )
     constraints = _boundary.constraints(given, mesh, dirichlet, count)
-    modulus = material(mesh, young, "young", 0, given=given)
-    ratio = material(mesh, poisson_ratio, "poisson_ratio", -1, 0.5, given=given)
+    modulus = sampler(material(mesh, young, "young", 0, given=given), young)
+    ratio = sampler(
+        material(mesh, poisson_ratio, "poisson_ratio", -1, 0.5, given=given), poisson_ratio
+    )
     model = Continuum("elasticity", displacement_names(count), plane)
 
-    def stiffness(basis: CellsBasis, cells: slice) -> np.ndarray:
-        values = np.concatenate(np.broadcast_arrays(modulus(basis.x, cells), ratio(basis.x, cells)))
-        model.keep(cells, values)
-        lame, shear = map(basis.spread, lame_and_shear(values, count, plane))
-        matrices = np.empty((basis.nelems, basis.Nbfun, count, basis.Nbfun, count))
+    def materials(batch: Batch, cells: slice) -> np.ndarray:
+        values = np.broadcast_arrays(modulus(batch, cells), ratio(batch, cells))
+        return model.keep(cells, np.concatenate(values))
+
+    def stiffness(batch: Batch, values: np.ndarray) -> np.ndarray:
+        basis, (lame, shear) = batch.for_gradients(np.array(lame_and_shear(values, count, plane)))
+        constants = {"lame": lame, "shear": shear, "both": lame + shear}
+        matrices = np.empty((basis.Nbfun, count, basis.Nbfun, count, basis.nelems))
         for a, b in zip(*np.triu_indices(count), strict=True):
-            part = local_matrices(_hooke, basis, lame=lame, shear=shear, components=(a, b))
-            matrices[:, :, a, :, b], matrices[:, :, b, :, a] = part, part.swapaxes(1, 2)
-        return matrices.reshape(basis.nelems, basis.Nbfun * count, -1)
+            part = local_matrices(_hooke, basis, components=(a, b), **constants).T
+            matrices[:, b, :, a], matrices[:, a, :, b] = part, part.swapaxes(0, 1)
+        return matrices.reshape(basis.Nbfun * count, -1, basis.nelems).T
 
     body = {} if body_force is None else body_force
     loads = Loads(given, mesh, constraints, model.components, body, "body_force")
     loads.add_boundaries(traction, "traction")
     loads.add_pressure(pressure)
     loads.add_points(point_loads, "point_loads")
-    contributions = Contributions.of_cells(integrate(mesh, stiffness, loads, count))
+    contributions = Contributions.of_cells(integrate(mesh, materials, stiffness, loads, count))
     options = EncodingOptions(ordering, padding, seed, effort)
     return mesh_problem(mesh, contributions, loads.total(), constraints, options, model)

@@ -1,5 +1,6 @@
 """Materials and loads as users give them: a constant, a function, or one for each subdomain."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from operator import length_hint
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
+from qiskit_phase.fem._basis import Batch
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.cells import corner_order
 from qiskit_phase.mesh.selection import call_at, probe
@@ -20,6 +22,29 @@ Material = Value | Mapping[str, Any] | ArrayLike
 
 Field = Callable[[np.ndarray, slice], np.ndarray]
 """Takes quadrature points (d, E, Q) and their cells' indices; returns (components, E, Q)."""
+
+Sampler = Callable[[Batch, slice], np.ndarray]
+"""Does the same for a batch. An axis along which the values cannot vary may have length 1."""
+
+
+def sampler(field: Field, value: Any) -> Sampler:
+    """Return the ``field`` of a user's ``value``, so that only functions need quadrature points."""
+    if not _is_numbers(value):
+        return lambda batch, cells: field(batch.x, cells)
+
+    def sample(batch: Batch, cells: slice) -> np.ndarray:
+        count = cells.stop - cells.start if isinstance(value, Mapping) else 1
+        return field(np.broadcast_to(np.nan, (batch.mesh.points.shape[1], count, 1)), cells)
+
+    return sample
+
+
+def _is_numbers(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(_is_numbers, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf"
+    return isinstance(value, numbers.Real)
 
 
 def split_components(value: Any, x: np.ndarray, name: str, count: int | None) -> list[Any]:

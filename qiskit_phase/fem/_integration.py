@@ -1,21 +1,26 @@
 """What every physics does: integrate over the cells, and make the problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import skfem
 
-from qiskit_phase.fem._basis import CellsBasis, iter_bases
-from qiskit_phase.fem._loads import Loads
+from qiskit_phase._support.checks import thread_count
+from qiskit_phase._support.resources import keep_heap_warm, map_on_threads
+from qiskit_phase.fem._basis import Batch, CellsBasis, iter_batches
+from qiskit_phase.fem._loads import Loads, Share, share_of
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
+from qiskit_phase.problem.building import of_system
 from qiskit_phase.problem.constraints import Constraints
 from qiskit_phase.problem.contributions import Contributions
-from qiskit_phase.problem.core import build_problem
-from qiskit_phase.problem.elements import TINY, Elements, local_matrices, out_of_range, sum_elements
+from qiskit_phase.problem.elements import TINY, Elements, local_matrices, out_of_range
 from qiskit_phase.problem.model import Model
 from qiskit_phase.problem.system import EncodingOptions
+
+_MOST_THREADS = 4
+"""Forms hold Python's lock between NumPy's operations, so further threads would only wait."""
 
 
 @skfem.BilinearForm
@@ -23,34 +28,69 @@ def _product(u: Any, v: Any, w: Any) -> Any:
     return w.factor * u * v
 
 
-def products(basis: CellsBasis, factor: np.ndarray) -> np.ndarray:
+def symmetric_matrices(form: Any, basis: CellsBasis, **parameters: Any) -> np.ndarray:
+    """Return the element matrices of a symmetric form, with no asymmetry from round-off."""
+    matrices = local_matrices(form, basis, **parameters)
+    for i in range(1, basis.Nbfun):
+        matrices[:, i, :i] = matrices[:, :i, i]
+    return matrices
+
+
+def products(batch: Batch, factor: np.ndarray) -> np.ndarray:
     """Return the element matrices of ``factor * u * v``: a mass, a reaction or a Robin term."""
-    return local_matrices(_product, basis, factor=basis.spread(factor))
+    basis = batch.basis()
+    return symmetric_matrices(_product, basis, factor=basis.spread(factor))
 
 
 def integrate(
     mesh: Mesh,
-    stiffness: Callable[[CellsBasis, slice], np.ndarray],
+    materials: Callable[[Batch, slice], Any],
+    local: Callable[[Batch, Any], np.ndarray],
     loads: Loads | None,
     count: int,
     what: str = "stiffness",
 ) -> list[Elements]:
-    """Return the element matrices of each cell type, and add the cells' share to ``loads``."""
-    groups, offset = [], 0
-    for name, cells in mesh.cells.items():
-        dofs = (count * cells[:, :, None] + np.arange(count)).reshape(len(cells), -1)
-        matrices = np.empty((*dofs.shape, dofs.shape[1]))
-        for basis in iter_bases(mesh, name, cells):
-            numbers = slice(offset + basis.rows.start, offset + basis.rows.stop)
-            with np.errstate(over="ignore", invalid="ignore"):  # The sum is checked.
-                matrices[basis.rows] = part = stiffness(basis, numbers)
+    """Return the element matrices of each cell type, and add the cells' share to ``loads``.
+
+    Args:
+        mesh: At the problem's order.
+        materials: Evaluates the coefficients on a batch, whose cells have the given numbers. A
+            user's functions may not be thread-safe, so it runs on the caller's thread, in order.
+        local: Turns a batch and its coefficients into element matrices, on any thread.
+        loads: The problem's loads, if it has any.
+        count: The number of DoFs per point.
+        what: What messages call the matrices.
+    """
+    groups: list[Elements] = []
+
+    def tasks() -> Iterator[tuple[Any, ...]]:
+        offset = 0
+        for name, cells in mesh.cells.items():
+            width = count * cells.shape[1]
+            dofs = np.empty((len(cells), width), dtype=np.int32)
+            groups.append(Elements(np.empty((len(cells), width, width)), dofs))
+            for batch in iter_batches(mesh, name, cells):
+                numbers = slice(offset + batch.rows.start, offset + batch.rows.stop)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    values = materials(batch, numbers)
+                yield groups[-1], batch, numbers, values, loads and loads.forces(batch, numbers)
+            offset += len(cells)
+
+    def work(task: tuple[Any, ...]) -> tuple[Share | None, slice]:
+        group, batch, numbers, values, forces = task
+        with np.errstate(all="ignore"):  # The sum is checked.
+            group.matrices[batch.rows] = part = local(batch, values)
             # The integrand must keep its digits too, and it is the smaller on a large cell.
-            if _sizes(part).min() < TINY * max(1, basis.dx.max()):
+            if _sizes(part).min() < TINY * max(1, batch.largest_weight()):
                 raise out_of_range(f"The {what} of a cell", "underflows")
-            if loads is not None:
-                loads.add_cells(basis, numbers)
-        groups.append(Elements(matrices, dofs))
-        offset += len(cells)
+            for component in range(count):
+                group.dofs[batch.rows, component::count] = count * batch.nodes.T + component
+            return None if forces is None else share_of(batch, forces), numbers
+
+    keep_heap_warm()
+    for share, numbers in map_on_threads(work, tasks(), min(thread_count(None), _MOST_THREADS)):
+        if loads and share:
+            loads.add_cells(share, numbers)
     return groups
 
 
@@ -83,16 +123,7 @@ def mesh_problem(
     model: Model,
 ) -> Problem:
     """Return the problem of these elements, whose ``load`` has shape (points, components)."""
-    coordinates = np.repeat(mesh.points, load.shape[1], axis=0)
-    matrix = sum_elements(contributions.groups, load.size)
-    return build_problem(
-        matrix,
-        contributions,
-        load.ravel(),
-        coordinates,
-        constraints,
-        options,
-        mesh=mesh,
-        num_components=load.shape[1],
-        model=model,
-    )
+    count = load.shape[1]
+    coordinates = mesh.points if count == 1 else np.repeat(mesh.points, count, axis=0)
+    fields = of_system(contributions, load.ravel(), coordinates, constraints, options)
+    return Problem(**fields, mesh=mesh, num_components=count, _model=model)

@@ -1,14 +1,21 @@
 """Loads on cells and on boundaries, integrated into a vector of shape (points, components)."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import skfem
 
 from qiskit_phase._support.caution import warn
-from qiskit_phase.fem._basis import CellsBasis, iter_bases
-from qiskit_phase.fem._fields import cell_field, evaluate, evaluate_scalar, split_components
+from qiskit_phase.fem._basis import Batch, iter_batches
+from qiskit_phase.fem._fields import (
+    cell_field,
+    evaluate,
+    evaluate_scalar,
+    sampler,
+    split_components,
+)
 from qiskit_phase.fem._normals import iter_normals
 from qiskit_phase.fem._places import label_of, loaded_points, read_place
 from qiskit_phase.mesh import Mesh
@@ -25,6 +32,33 @@ def _work(v: Any, w: Any) -> Any:
     return w.force * v
 
 
+class Share(NamedTuple):
+    """What the forces on one batch add to the load.
+
+    Attributes:
+        acts: Whether a force acts, for each cell (or for all at once) and each component.
+        parts: For each component that has one, the points and what each gets.
+        peak: The largest product of a force and a volume.
+    """
+
+    acts: np.ndarray
+    parts: dict[int, tuple[np.ndarray, np.ndarray]]
+    peak: float
+
+
+def share_of(batch: Batch, forces: np.ndarray) -> Share:
+    """Integrate forces of shape (components, E, Q). Any thread may do this."""
+    acts, parts, peak = np.asarray(forces.any(axis=2)), {}, 0.0
+    basis = batch.basis(forces)
+    for component in np.flatnonzero(acts.any(axis=1)):
+        force = forces[component]
+        with np.errstate(over="ignore", invalid="ignore"):
+            local = _work.elemental(basis, force=basis.spread(force))
+        parts[int(component)] = local.indices[0].astype(np.intp), local.data
+        peak = max(peak, float(max(force.max(), -force.min())) * float(basis.dx.max()))
+    return Share(acts.T, parts, peak)
+
+
 class Loads:
     """Adds up the loads of one problem, and warns of each that only fixed DoFs feel.
 
@@ -35,6 +69,9 @@ class Loads:
         names: The components at each point.
         body: The user's load on the cells.
         keyword: The argument that it came from.
+
+    Attributes:
+        forces: Evaluates the load on the cells.
     """
 
     def __init__(
@@ -50,7 +87,7 @@ class Loads:
         self._given, self._mesh, self._names, self._count = given, mesh, names, count
         self._body, self._keyword = body, keyword
         self._free = ~constraints.fixed.reshape(len(mesh.points), -1)
-        self._field = cell_field(mesh, body, keyword, count, given=given)
+        self.forces = sampler(cell_field(mesh, body, keyword, count, given=given), body)
         self._vector = np.zeros(self._free.shape)
         self._acts = np.zeros((mesh.num_cells, count or 1), dtype=bool)
         self._peak: float | None = None
@@ -66,18 +103,19 @@ class Loads:
         for label, facets, value in self.iter_sides(loads, keyword):
             acts = np.zeros(self._count or 1, dtype=bool)
             for kind, rows in facets.items():
-                for basis in iter_bases(self._mesh, kind, rows):
-                    acts |= self.add(basis, evaluate(value, basis.x, label, self._count)).any(0)
+                for batch in iter_batches(self._mesh, kind, rows):
+                    forces = evaluate(value, batch.x, label, self._count)
+                    acts |= self.add(share_of(batch, forces)).any(axis=0)
             self.check_side(label, facets, acts)
 
     def add_pressure(self, pressure: Any) -> None:
         """Add ``{place: pressure}``, which pushes against the outward normal."""
         for label, facets, value in self.iter_sides(pressure, "pressure"):
             acts, felt = False, False
-            for basis, normals in iter_normals(self._mesh, facets, label):
-                forces = -evaluate(value, basis.x, label, None) * normals
-                acts |= bool(self.add(basis, forces).any())
-                free = self._free[basis.element_dofs].any(axis=0).T
+            for batch, normals in iter_normals(self._mesh, facets, label):
+                forces = -evaluate(value, batch.x, label, None) * normals
+                acts |= bool(self.add(share_of(batch, forces)).any())
+                free = self._free[batch.nodes].any(axis=0).T
                 felt |= bool((free & (np.abs(normals).max(axis=2) > _ACROSS)).any())
             # The user chose no components, so only a pressure that does nothing at all is idle.
             self._warn_if_idle(label, np.array([acts]), np.array([felt]))
@@ -112,9 +150,9 @@ class Loads:
         felt = (self._free[ends] & (forces != 0)).any()
         self._warn_if_idle(label, np.array([forces.any()]), np.array([felt]))
 
-    def add_cells(self, basis: CellsBasis, cells: slice) -> None:
+    def add_cells(self, share: Share, cells: slice) -> None:
         """Add the share of some cells in the load on the body."""
-        self._acts[cells] = self.add(basis, self._field(basis.x, cells))
+        self._acts[cells] = self.add(share)
 
     def total(self) -> np.ndarray:
         """Return the whole vector, once every cell has been added."""
@@ -127,22 +165,22 @@ class Loads:
         if isinstance(self._body, Mapping):
             parts = {f"{self._keyword}[{str(n)!r}]": mesh.subdomains[str(n)] for n in self._body}
         if self._acts.any():
-            felt = np.concatenate([self._free[rows].any(axis=1) for rows in mesh.cells.values()])
+            felt = np.concatenate([self._has_free_dofs(rows) for rows in mesh.cells.values()])
             felt &= self._acts
             for label, cells in parts.items():
                 self._warn_if_idle(label, self._acts[cells].any(axis=0), felt[cells].any(axis=0))
         return self._vector
 
-    def add(self, basis: CellsBasis, forces: np.ndarray) -> np.ndarray:
-        """Integrate forces of shape (components, E, Q), and return where they act, by cell."""
-        acts = np.asarray(forces.any(axis=2))
-        for component in np.flatnonzero(acts.any(axis=1)):
-            force = forces[component]
+    def add(self, share: Share) -> np.ndarray:
+        """Add a share, and return where it acts."""
+        for component, (points, values) in share.parts.items():
             with np.errstate(over="ignore", invalid="ignore"):
-                self._vector[:, component] += _work.assemble(basis, force=force)
-            peak = float(max(force.max(), -force.min())) * float(basis.dx.max())
-            self._peak = max(self._peak or 0.0, peak)
-        return acts.T
+                np.add.at(self._vector[:, component], points, values)
+            self._peak = max(self._peak or 0.0, share.peak)
+        return share.acts
+
+    def _has_free_dofs(self, cells: np.ndarray) -> np.ndarray:
+        return reduce(np.logical_or, (self._free.take(nodes, axis=0) for nodes in cells.T))
 
     def _add_nodal(self, nodes: np.ndarray, forces: np.ndarray) -> None:
         with np.errstate(over="ignore", invalid="ignore"):

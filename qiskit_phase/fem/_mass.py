@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_phase.fem._basis import CellsBasis
-from qiskit_phase.fem._fields import Material
+from qiskit_phase.fem._basis import Batch
+from qiskit_phase.fem._fields import Material, sampler
 from qiskit_phase.fem._integration import integrate, made_by, products
 from qiskit_phase.fem._materials import material
 from qiskit_phase.fem._members import Members
@@ -44,10 +44,11 @@ def mass(problem: Problem, *, density: Material = 1.0, lumped: bool = False) -> 
         raise ValueError(f"lumped must be True or False, got {lumped!r}.")
     if isinstance(model, Members):
         return mass_problem(problem, model.mass(along_members(mesh, density, "density"), lumped))
-    density_at, count = material(mesh, density, "density", 0), len(model.components)
+    density_at = sampler(material(mesh, density, "density", 0), density)
+    count = len(model.components)
 
-    def local(basis: CellsBasis, cells: slice) -> Any:
-        matrices = products(basis, density_at(basis.x, cells)[0])
+    def local(batch: Batch, densities: np.ndarray) -> Any:
+        matrices = products(batch, densities[0])
         if lumped:
             diagonal = matrices.sum(axis=2)
             if mesh.order == 2:
@@ -55,11 +56,11 @@ def mass(problem: Problem, *, density: Material = 1.0, lumped: bool = False) -> 
                 # diagonal to the cell's mass instead.
                 total, diagonal = diagonal.sum(axis=1), np.einsum("eii->ei", matrices)
                 diagonal = diagonal * (total / diagonal.sum(axis=1))[:, None]
-            matrices = diagonal[:, :, None] * np.eye(basis.Nbfun)
+            matrices = diagonal[:, :, None] * np.eye(len(batch.nodes))
         return matrices
 
     # The components do not couple, so each has elements of its own.
-    scalar = Contributions.of_cells(integrate(mesh, local, None, 1, "mass"))
+    scalar = Contributions.of_cells(integrate(mesh, density_at, local, None, 1, "mass"))
     groups = [g._replace(dofs=count * g.dofs + k) for k in range(count) for g in scalar.groups]
     return mass_problem(
         problem, Contributions(tuple(groups), scalar.owners * count, mesh.num_cells)

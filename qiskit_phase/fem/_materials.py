@@ -23,19 +23,20 @@ class Continuum(Model):
 
     Attributes:
         plane: For ``elasticity``.
-        materials: For the first cell of each chunk of ``iter_bases``, the values at the quadrature
-            points, as (quantities, E, Q). An axis along which they are equal has length 1.
+        materials: For the first cell of each batch, the values at the quadrature points, as
+            (quantities, E, Q). An axis along which they are equal has length 1.
     """
 
     plane: str = "strain"
     materials: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def keep(self, cells: slice, values: np.ndarray) -> None:
-        """Remember the materials of a chunk."""
+    def keep(self, cells: slice, values: np.ndarray) -> np.ndarray:
+        """Remember the materials of a batch, and return them as they are kept."""
         for axis in (2, 1):
             if (values == (first := values.take([0], axis))).all():
                 values = first
         self.materials[cells.start] = np.array(values)
+        return self.materials[cells.start]
 
 
 def material(

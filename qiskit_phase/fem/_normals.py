@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qiskit_phase.fem._basis import CellsBasis, iter_bases
+from qiskit_phase.fem._basis import Batch, iter_batches
 from qiskit_phase.fem._shapes import reference
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.cells import CELL_TYPES, Cells, distinct_corners, group_rows, used_points
 
 
-def iter_normals(mesh: Mesh, facets: Cells, label: str) -> Iterator[tuple[CellsBasis, np.ndarray]]:
-    """Yield bases on ``facets``, each with its unit outward normals of shape (d, E, Q).
+def iter_normals(mesh: Mesh, facets: Cells, label: str) -> Iterator[tuple[Batch, np.ndarray]]:
+    """Yield batches of ``facets``, each with its unit outward normals of shape (d, E, Q).
 
     Each facet is replaced by the side of the cell that it bounds. That side's direction is known on
     the reference cell, and is reversed if the cell is a mirror image of that.
@@ -40,12 +40,13 @@ def iter_normals(mesh: Mesh, facets: Cells, label: str) -> Iterator[tuple[CellsB
     for (facet, rows, signs), numbers in zip(sides, own, strict=True):
         chosen = np.isin(numbers, wanted)
         rows, signs = rows[chosen], signs[chosen]
-        for basis in iter_bases(mesh, facet, rows):
-            yield basis, signs[basis.rows, None] * _normals(points[rows[basis.rows]], facet)
+        for batch in iter_batches(mesh, facet, rows):
+            batch.basis()  # Refuses a facet of zero size, which has no normal.
+            yield batch, signs[batch.rows, None] * _normals(points[rows[batch.rows]], facet)
 
 
 def _jacobians(places: np.ndarray, name: str) -> np.ndarray:
-    return np.einsum("end,nkq->eqdk", places - places[:, :1], reference(name)[3])
+    return np.einsum("end,nkq->eqdk", places - places[:, :1], reference(name).slopes)
 
 
 def _normals(places: np.ndarray, name: str) -> np.ndarray:

@@ -9,18 +9,18 @@ from skfem.helpers import dot, mul
 
 from qiskit_phase.encoding.orderings import Ordering
 from qiskit_phase.fem import _boundary
-from qiskit_phase.fem._basis import CellsBasis, iter_bases
+from qiskit_phase.fem._basis import Batch, iter_batches
 from qiskit_phase.fem._boundary import Dirichlet
-from qiskit_phase.fem._fields import Material, Value, cell_field, evaluate, is_array
-from qiskit_phase.fem._integration import integrate, mesh_problem, products
-from qiskit_phase.fem._loads import Loads
+from qiskit_phase.fem._fields import Material, Value, cell_field, evaluate, is_array, sampler
+from qiskit_phase.fem._integration import integrate, mesh_problem, products, symmetric_matrices
+from qiskit_phase.fem._loads import Loads, share_of
 from qiskit_phase.fem._materials import Continuum, conductivity_field
 from qiskit_phase.io.meshes import MeshLike, as_mesh
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.contributions import Contributions
-from qiskit_phase.problem.elements import Elements, local_matrices
+from qiskit_phase.problem.elements import Elements
 from qiskit_phase.problem.system import EncodingOptions, Padding
 
 
@@ -95,28 +95,34 @@ def poisson(
     warn_of_repeated_points(given)
     mesh = as_mesh(given, order)
     constraints = _boundary.constraints(given, mesh, dirichlet, None)
-    coefficient = conductivity_field(mesh, conductivity, given)
+    coefficient = sampler(conductivity_field(mesh, conductivity, given), conductivity)
     reacts = not (isinstance(reaction, int | float) and reaction == 0)
-    rate = cell_field(mesh, reaction, "reaction", given=given)
+    rate = sampler(cell_field(mesh, reaction, "reaction", given=given), reaction)
     model = Continuum("poisson", ("u",))
 
-    def stiffness(basis: CellsBasis, cells: slice) -> np.ndarray:
-        values = coefficient(basis.x, cells)
-        model.keep(cells, values)
-        if len(values) == 1:
-            matrices = local_matrices(_diffusion, basis, conductivity=basis.spread(values[0]))
-        else:
-            tensor = values.reshape(len(basis.x), -1, *values.shape[1:])
-            matrices = local_matrices(_directed_diffusion, basis, conductivity=basis.spread(tensor))
-        return matrices + products(basis, rate(basis.x, cells)[0]) if reacts else matrices
+    def materials(batch: Batch, cells: slice) -> tuple[np.ndarray, np.ndarray | None]:
+        values = model.keep(cells, coefficient(batch, cells))
+        return values, rate(batch, cells)[0] if reacts else None
 
     loads = Loads(given, mesh, constraints, model.components, source, "source")
     loads.add_boundaries(flux, "flux")
     loads.add_points(point_loads, "point_loads")
     sides = _convection(mesh, loads, robin)
-    contributions = Contributions.of_cells(integrate(mesh, stiffness, loads, 1), sides)
+    contributions = Contributions.of_cells(integrate(mesh, materials, _stiffness, loads, 1), sides)
     options = EncodingOptions(ordering, padding, seed, effort)
     return mesh_problem(mesh, contributions, loads.total(), constraints, options, model)
+
+
+def _stiffness(batch: Batch, materials: tuple[np.ndarray, np.ndarray | None]) -> np.ndarray:
+    """Return the element matrices for a conductivity, and a reaction if there is one."""
+    conductivity, reaction = materials
+    basis, values = batch.for_gradients(conductivity)
+    if len(values) == 1:
+        matrices = symmetric_matrices(_diffusion, basis, conductivity=values[0])
+    else:
+        tensor = values.reshape(batch.mesh.points.shape[1], -1, *values.shape[1:])
+        matrices = symmetric_matrices(_directed_diffusion, basis, conductivity=tensor)
+    return matrices if reaction is None else matrices + products(batch, reaction)
 
 
 def _convection(mesh: Mesh, loads: Loads, robin: Any) -> list[Elements]:
@@ -126,12 +132,12 @@ def _convection(mesh: Mesh, loads: Loads, robin: Any) -> list[Elements]:
         if not is_array(value) or len(value) != 2:
             raise ValueError(f"{label} must be a pair (h, ambient), got {value!r}.")
         for kind, rows in facets.items():
-            for basis in iter_bases(mesh, kind, rows):
-                h, ambient = (evaluate(part, basis.x, label, None) for part in value)
+            for batch in iter_batches(mesh, kind, rows):
+                h, ambient = (evaluate(part, batch.x, label, None) for part in value)
                 if h.min() < 0:
                     raise ValueError(f"h in {label} must be positive or 0, got {h.min():g}.")
                 with np.errstate(over="ignore", invalid="ignore"):  # The sums are checked.
-                    loads.add(basis, h * ambient)
-                    groups.append(Elements(products(basis, h[0]), rows[basis.rows]))
+                    loads.add(share_of(batch, h * ambient))
+                    groups.append(Elements(products(batch, h[0]), rows[batch.rows]))
         loads.check_side(label, facets, np.ones(1, dtype=bool))
     return groups

@@ -11,7 +11,7 @@ from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
 from qiskit_phase.mesh._export import to_skfem
 from qiskit_phase.mesh._order import Parts, can_raise, lowered, raised
-from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, group_rows
+from qiskit_phase.mesh.cells import CELL_TYPES, Cells, cell_type, group_rows, may_repeat
 from qiskit_phase.mesh.selection import select, select_at
 from qiskit_phase.mesh.spans import Spans, find_spans
 
@@ -75,7 +75,7 @@ class Mesh:
         self, points: Any, cells: Any, boundaries: Any, subdomains: Any, node_numbers: Any
     ) -> None:
         array = checks.numeric(points, "points", real=True)
-        self.points: np.ndarray = np.array(array[:, None] if array.ndim == 1 else array)
+        self.points: np.ndarray = np.array(array[:, None] if array.ndim == 1 else array, order="C")
         if self.points.ndim != 2 or not 1 <= self.points.shape[1] <= 3:
             hint = " Transpose it." if array.ndim == 2 and 1 <= len(array) <= 3 else ""
             raise ValueError(
@@ -209,7 +209,7 @@ class Mesh:
                 raise ValueError(
                     f"{name!r} cells must have shape (E, {width}), got {array.shape}.{hint}"
                 )
-            checked[name] = array
+            checked[name] = np.ascontiguousarray(array)
         return checked
 
     def _boundary(self, name: str, group: Any) -> Cells:
@@ -264,6 +264,8 @@ def _domain_cells(cells: Cells, space: int) -> Cells:
 
 def _without_repeats(cells: Cells) -> tuple[Cells, np.ndarray]:
     """Return each cell once, in the order of first mention, and every listed cell's new index."""
+    if not any(map(may_repeat, cells.values())):
+        return cells, np.arange(sum(map(len, cells.values())))
     kept, renumbered, offset = {}, [np.empty(0, dtype=np.int64)], 0
     for name, rows in cells.items():
         first, groups = group_rows(rows)

@@ -1,7 +1,7 @@
 """The supported cell types, in meshio's names and node order."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import skfem
 
 from qiskit_phase._support import checks
+from qiskit_phase.mesh import _side_kernels
 
 Cells = dict[str, np.ndarray]
 """For each cell type, the indices of its cells' points, shape (cells, nodes)."""
@@ -17,6 +18,9 @@ Corners = tuple[int, ...]
 
 _LEVEL = 1e-6
 """A mesh is level if its height is at most this part of its size, as single precision leaves it."""
+
+_FEW_CELLS = 2000
+"""Up to this many cells, sorting all their sides is quicker than loading a compiled kernel."""
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,29 @@ def group_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return group_equal(ordered)
 
 
+def may_repeat(rows: np.ndarray) -> bool:
+    """Tell quickly whether two rows may hold the same nodes. If not, they certainly do not."""
+    keys = np.zeros(len(rows), dtype=np.uint64)
+    for start in range(0, len(rows), 1 << 14):  # Pieces that stay in the cache.
+        words = rows[start : start + (1 << 14)].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        words ^= words >> np.uint64(32)
+        words *= words | np.uint64(1)
+        keys[start : start + len(words)] = reduce(np.add, words.T)
+    return has_repeats(keys)
+
+
+def has_repeats(hashes: np.ndarray) -> bool:
+    """Tell whether two 64-bit hashes are equal. Only those that meet in a table are sorted."""
+    bits, own = len(hashes).bit_length() + 1, np.arange(len(hashes), dtype=np.uint32)
+    slots = (hashes >> np.uint64(64 - bits)).view(np.int64)
+    table = np.empty(1 << bits, dtype=np.uint32)
+    table[slots] = own
+    winners = table.take(slots)
+    losers = np.flatnonzero(winners != own)
+    rest = hashes[losers]
+    return bool((rest == hashes[winners[losers]]).any() or not np.diff(np.sort(rest)).all())
+
+
 def group_equal(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Group equal rows.
 
@@ -207,7 +234,10 @@ def sides_of(cells: Cells) -> Cells:
 
 def outer_facets(cells: Cells) -> Cells:
     """Return the facets that belong to exactly one cell, by type."""
-    facets = sides_of(cells)
+    if sum(map(len, cells.values())) <= _FEW_CELLS:
+        facets = sides_of(cells)
+    else:
+        cells, facets = _near_the_boundary(cells)
     if any(is_collapsed(name, rows).any() for name, rows in cells.items()):
         single = _single_when_collapsed(facets)
     else:
@@ -216,6 +246,27 @@ def outer_facets(cells: Cells) -> Cells:
             first, groups = group_rows(rows[:, : len(CELL_TYPES[name].corners)])
             single[name] = first[np.bincount(groups) == 1]
     return {name: facets[name][rows].astype(np.int64) for name, rows in single.items() if len(rows)}
+
+
+def _near_the_boundary(cells: Cells) -> tuple[Cells, Cells]:
+    """Return a few cells, and some of their sides: every outer one, and all copies of any other.
+
+    Those are the sides whose least corner has hashes that do not cancel. Hashes of an outer side
+    cancel only by a chance of 2^-64.
+    """
+    marks = np.zeros(max(int(rows.max(initial=0)) for rows in cells.values()) + 1, dtype=np.uint64)
+    for name, rows in cells.items():
+        faces = CELL_TYPES[name].faces
+        padded = np.array([np.resize(face, max(map(len, faces))) for face in faces])
+        _side_kernels.toggle_sides(np.ascontiguousarray(rows, dtype=np.int64), padded, marks)
+    is_marked, near = marks != 0, {}
+    for name, rows in cells.items():
+        corners = rows.T[: len(CELL_TYPES[name].corners)]
+        near[name] = rows[reduce(np.logical_or, map(is_marked.take, corners))]
+    return near, {
+        name: rows[is_marked[reduce(np.minimum, rows.T[: len(CELL_TYPES[name].corners)])]]
+        for name, rows in sides_of(near).items()
+    }
 
 
 def distinct_corners(corners: np.ndarray) -> np.ndarray:

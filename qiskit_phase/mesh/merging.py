@@ -8,7 +8,7 @@ from scipy import sparse
 from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.mesh._mesh import Mesh
-from qiskit_phase.mesh.cells import Cells, group_equal, is_collapsed, used_points
+from qiskit_phase.mesh.cells import Cells, group_equal, has_repeats, is_collapsed, used_points
 
 _ROUND_OFF = 1e-6
 _SHARE_OF_EDGE = 1e-3
@@ -65,12 +65,12 @@ def warn_of_repeated_points(mesh: Mesh) -> None:
     """Warn if the mesh falls into loose pieces that have points at the same places.
 
     A crack leaves the mesh in one piece, and bodies that do not touch repeat no point. For most
-    meshes the cost is one sort of an integer per point.
+    meshes the cost is one hash per point.
     """
     if not (reach := _round_off(mesh)):
         return
     boxes = _boxes(mesh.points, _BOX * reach)
-    if np.diff(np.sort(boxes)).all():
+    if not has_repeats(boxes):
         return
     used = np.flatnonzero(used_points(mesh.cells, len(boxes)))
     pieces = _pieces(mesh)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from qiskit_phase._phase.roundoff import remove_round_off
 from qiskit_phase._support import checks
+from qiskit_phase._support.caution import warn
 from qiskit_phase.problem import system
 from qiskit_phase.problem.constraints import Constraints
 from qiskit_phase.problem.elements import out_of_range
@@ -44,7 +45,9 @@ def condense(
         lifting = Lifting(0.0 if rhs is None else rhs, system.lift(matrix, constraints, rhs))
         rhs = lifting.total()
     if constraints.fixed.any():
-        matrix = checks.csr(matrix[free][:, free])
+        matrix = matrix[free][:, free]
+        if matrix.dtype.kind == "c" or matrix.indices.dtype != np.int32:
+            matrix = checks.csr(matrix)
     return matrix, rhs, lifting
 
 
@@ -55,6 +58,37 @@ def is_whole(shape: tuple[int, ...], constraints: Constraints, name: str) -> boo
         sizes = f"{whole} (all DoFs) or {free} (the free ones)" if free < whole else f"{whole}"
         raise ValueError(f"{name} must have length {sizes}, got shape {shape}.")
     return shape[0] == whole
+
+
+def new_matrix(
+    matrix: Any,
+    constraints: Constraints,
+    rhs: np.ndarray | None,
+    lifting: Lifting | None,
+    *,
+    has_new_load: bool,
+) -> tuple[sparse.csr_array, np.ndarray | None, Lifting | None]:
+    """Return a user's matrix over the free DoFs, and what becomes of ``rhs`` and its parts."""
+    square = checks.square_matrix(matrix)
+    keeps_load = rhs is not None and not has_new_load
+    if not is_whole(square.shape, constraints, "Each side of the matrix"):
+        condensed = remove_round_off(checks.csr(square))
+        if keeps_load and constraints.values.any():
+            warn(
+                "The boundary values still act on rhs through the old matrix, since the new "
+                "one covers only the free DoFs. Give one over all DoFs, or give rhs= too."
+            )
+        return condensed, rhs, None
+    condensed, _, unloaded = condense(checks.csr(square), None, constraints)
+    if unloaded is not None and lifting is not None:
+        lifting = Lifting(lifting.load, unloaded.lift)
+        return condensed, None if rhs is None else lifting.total(), lifting
+    if unloaded is not None and keeps_load:
+        raise ValueError(
+            "The applied load is not known, since with_matrix got only the free DoFs "
+            "before. Give it with rhs=."
+        )
+    return condensed, rhs, unloaded
 
 
 def new_load(

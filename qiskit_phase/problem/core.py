@@ -1,7 +1,6 @@
 """``Problem``: a finite-element system, and where its DoFs sit among the basis states."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any, Literal
 
@@ -10,21 +9,16 @@ import skfem
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from qiskit_phase._phase.roundoff import remove_round_off
 from qiskit_phase._support import checks
-from qiskit_phase._support.caution import warn
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.encoding import Encoding
 from qiskit_phase.encoding.orderings import Ordering, choose_encoding
 from qiskit_phase.mesh import Mesh
-from qiskit_phase.mesh.foreign import components_at_points, from_skfem
-from qiskit_phase.mesh.merging import warn_of_repeated_points
-from qiskit_phase.problem import system
-from qiskit_phase.problem._forms import assemble_forms, dof_locations, read_pairs
-from qiskit_phase.problem._variants import Lifting, condense, is_whole, new_load
-from qiskit_phase.problem.constraints import Constraints, read_constraints
+from qiskit_phase.problem import building, system
+from qiskit_phase.problem._variants import Lifting, is_whole, new_load, new_matrix
+from qiskit_phase.problem.constraints import Constraints
 from qiskit_phase.problem.contributions import Contributions
-from qiskit_phase.problem.elements import Elements, sum_elements
+from qiskit_phase.problem.elements import Elements
 from qiskit_phase.problem.model import Model, displacement_names, in_space
 from qiskit_phase.problem.system import EncodingOptions, Padding
 
@@ -126,23 +120,9 @@ class Problem:
         >>> Problem.from_form(laplace, basis, load=unit_load, dirichlet=basis.get_dofs())
         <Problem with 49 free DoFs on 6 qubits>
         """
-        pairs, basis = read_pairs(form, basis)
-        mesh = None
-        with suppress(ValueError):  # scikit-fem takes meshes that a Mesh refuses.
-            mesh = from_skfem(basis.mesh)
-            warn_of_repeated_points(mesh)
-        constraints = read_constraints(dirichlet, dirichlet_values, basis.N)
-        contributions, load = assemble_forms(pairs, load, basis, parameters or {})
-        return build_problem(
-            sum_elements(contributions.groups, basis.N),
-            contributions,
-            system.checked_load(load, constraints, "load"),
-            dof_locations(basis),
-            constraints,
-            EncodingOptions(ordering, padding, seed, effort),
-            mesh=mesh,
-            num_components=components_at_points(basis) if mesh else None,
-        )
+        options = EncodingOptions(ordering, padding, seed, effort)
+        held = dirichlet, dirichlet_values
+        return cls(**building.of_form(form, basis, load, held, parameters or {}, options))
 
     @classmethod
     def from_elements(
@@ -173,17 +153,9 @@ class Problem:
         array([[ 2., -1.],
                [-1.,  1.]])
         """
-        elements = system.checked_elements(matrices, dofs)
-        size = system.count_dofs(elements, rhs, coordinates)
-        constraints = read_constraints(dirichlet, dirichlet_values, size)
-        return build_problem(
-            sum_elements([elements], size),
-            Contributions.of_cells([elements]),
-            system.checked_load(rhs, constraints, "rhs"),
-            coordinates,
-            constraints,
-            EncodingOptions(ordering, padding, seed, effort),
-        )
+        options = EncodingOptions(ordering, padding, seed, effort)
+        held = dirichlet, dirichlet_values
+        return cls(**building.of_elements(matrices, dofs, rhs, coordinates, held, options))
 
     @classmethod
     def from_matrix(
@@ -219,18 +191,9 @@ class Problem:
         >>> Problem.from_matrix(np.diag([1.0, 2.0, 6.0])).embedded_matrix.diagonal()
         array([1., 2., 6., 3.])
         """
-        square = checks.square_matrix(matrix)
-        size = square.shape[0]
-        system.require_room(size, square.nnz if sparse.issparse(square) else 0)
-        constraints = read_constraints(dirichlet, dirichlet_values, size)
-        return build_problem(
-            checks.csr(square),
-            Contributions(),
-            system.checked_load(rhs, constraints, "rhs"),
-            coordinates,
-            constraints,
-            EncodingOptions(ordering, padding, seed, effort),
-        )
+        options = EncodingOptions(ordering, padding, seed, effort)
+        held = dirichlet, dirichlet_values
+        return cls(**building.of_matrix(matrix, rhs, coordinates, held, options))
 
     @property
     def component_names(self) -> tuple[str, ...] | None:
@@ -330,25 +293,9 @@ class Problem:
                 warning if a boundary value is not 0 and no ``rhs`` is given.
             rhs: Another load too, as for :meth:`with_load`.
         """
-        square, constraints = checks.square_matrix(matrix), self._constraints
-        load, lifting = self.rhs, None
-        if is_whole(square.shape, constraints, "Each side of the matrix"):
-            condensed, _, lifting = condense(checks.csr(square), None, constraints)
-            if lifting is not None and self._lifting is not None:
-                lifting = Lifting(self._lifting.load, lifting.lift)
-                load = None if load is None else lifting.total()
-            elif lifting is not None and load is not None and rhs is None:
-                raise ValueError(
-                    "The applied load is not known, since with_matrix got only the free DoFs "
-                    "before. Give it with rhs=."
-                )
-        else:
-            condensed = remove_round_off(checks.csr(square))
-            if rhs is None and load is not None and constraints.values.any():
-                warn(
-                    "The boundary values still act on rhs through the old matrix, since the new "
-                    "one covers only the free DoFs. Give one over all DoFs, or give rhs= too."
-                )
+        condensed, load, lifting = new_matrix(
+            matrix, self._constraints, self.rhs, self._lifting, has_new_load=rhs is not None
+        )
         is_given = self._padding_rule == "given"
         result = replace(
             self,
@@ -419,56 +366,3 @@ class Problem:
     def __repr__(self) -> str:
         dofs, qubits = len(self.free_dofs), self.encoding.num_qubits
         return f"<Problem with {dofs:,} free DoFs on {qubits} qubits>"
-
-
-def build_problem(
-    matrix: sparse.csr_array,
-    contributions: Contributions,
-    load: np.ndarray | None,
-    coordinates: Any,
-    constraints: Constraints,
-    options: EncodingOptions,
-    *,
-    mesh: Mesh | None = None,
-    num_components: int | None = None,
-    model: Model | None = None,
-) -> Problem:
-    """Condense the whole system and order what is left.
-
-    Args:
-        matrix: The whole canonical CSR matrix.
-        contributions: What it is the sum of, if known.
-        load: The whole load vector, or ``None``.
-        coordinates: A place for every DoF, or ``None``.
-        constraints: The fixed DoFs and their values. At least one DoF is free.
-        options: The user's choice of addresses and padding.
-        mesh: What the problem was made on.
-        num_components: The DoFs at each of its points, if they are the values there.
-        model: The ready-made physics that it comes from.
-    """
-    ordering, padding, seed, effort = options
-    fixed = constraints.fixed
-    free = np.flatnonzero(~fixed)
-    matrix, rhs, lifting = condense(matrix, load, constraints)
-    if coordinates is not None:
-        coordinates = system.checked_coordinates(coordinates, len(fixed))[free]
-    value = system.padding_value(matrix, padding)
-    encoding = choose_encoding(matrix, coordinates, value, ordering, seed, effort, free_dofs=free)
-    system.warn_of_idle_effort(ordering, effort)
-    if value and not isinstance(padding, str) and len(free) == 1 << encoding.num_qubits:
-        warn(f"padding has no effect, since the {len(free):,} free DoFs fill every basis state.")
-    return Problem(
-        matrix,
-        rhs,
-        coordinates,
-        free,
-        encoding,
-        value,
-        constraints.values,
-        contributions,
-        num_components,
-        mesh,
-        model,
-        lifting,
-        "auto" if isinstance(padding, str) else "given",
-    )
