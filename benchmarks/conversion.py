@@ -6,7 +6,6 @@ import sys
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
-from itertools import product
 
 import numpy as np
 import psutil
@@ -14,34 +13,16 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from scipy import sparse
 
 import qiskit_phase as qp
-from benchmarks._common import best_time, laplacian, make_parser, print_table
-
-THREADS = 2
-
-
-def stream(problem_or_matrix):
-    """Produce every term's x, z and coefficient."""
-    deque(qp.iter_pauli_blocks(problem_or_matrix, threads=THREADS), maxlen=0)
-
-
-def race(ours, rivals, rounds):
-    """Return our best time and the best of any rival. Taking turns shares the machine's moods."""
-    times = [[best_time(run, 3, 0.2) for run in (ours, *rivals)] for _ in range(rounds)]
-    best = np.min(times, axis=0)
-    return best[0], best[1:].min()
-
-
-def paulikit_runs(matrix):
-    """Return paulikit's stream of the same terms, at each of several chunk sizes."""
-    from paulikit.algorithms.fwht import parallel_decompose_arrays
-
-    matrix = sparse.csr_matrix(matrix)
-
-    def run(chunk_size):
-        options = {"chunk_size": chunk_size, "n_workers": THREADS, "executor": "thread"}
-        deque(parallel_decompose_arrays(matrix, atol=1e-14, **options), maxlen=0)
-
-    return [partial(run, size) for size in (None, 1, 4, 16, 64)]
+from benchmarks._common import (
+    THREADS,
+    laplacian,
+    make_parser,
+    paulikit_runs,
+    print_table,
+    race,
+    stream,
+    use_two_cores,
+)
 
 
 def dense_peers(matrix):
@@ -87,30 +68,24 @@ def peak_growth(problem):
 
 
 def rows(folder, pool):
-    """Yield the work, our figure, the peer, its figure, the ratio and the target."""
+    """Yield the work, our figure, the peer, its figure and the ratio."""
 
-    def row(work, run, peer, rivals, rounds, target=""):
+    def row(work, run, peer, rivals, rounds):
         ours, theirs = race(run, rivals, rounds)
-        return work, f"{1e3 * ours:.3g} ms", peer, f"{1e3 * theirs:,.1f} ms", theirs / ours, target
+        return work, f"{1e3 * ours:.3g} ms", peer, f"{1e3 * theirs:,.1f} ms", theirs / ours
 
     convert = partial(qp.to_sparse_pauli_op, threads=THREADS)
-    for name, ordering in product(("plate_14", "plate_16"), ("auto", "lattice")):
-        matrix = laplacian(name, folder, ordering=ordering).embedded_matrix
-        work, rivals = f"stream {name}, {ordering}", paulikit_runs(matrix)
-        yield row(work, partial(stream, matrix), "paulikit", rivals, 12, "4 or more")
-
     plain = laplacian("plate_14", folder, ordering="natural", padding=0)
 
     def order_and_stream():
         stream(qp.Problem.from_matrix(plain.matrix, coordinates=plain.coordinates))
 
     work, rivals = "order and stream plate_14", paulikit_runs(plain.embedded_matrix)
-    yield row(work, order_and_stream, "paulikit, unordered", rivals, 4, "15 or more")
+    yield row(work, order_and_stream, "paulikit, unordered", rivals, 4)
 
     matrix = laplacian("plate_12", folder).embedded_matrix
     for peer, rival in dense_peers(matrix).items():
-        target = "20 or more" if peer == "from_operator" else ""
-        yield row("operator of plate_12", partial(convert, matrix), peer, [rival], 5, target)
+        yield row("operator of plate_12", partial(convert, matrix), peer, [rival], 5)
     matrix = laplacian("plate_10", folder).embedded_matrix  # PennyLane takes minutes on plate_12.
     yield row(
         "operator of plate_10", partial(convert, matrix), "PennyLane", [pennylane_run(matrix)], 2
@@ -119,24 +94,22 @@ def rows(folder, pool):
     problem = laplacian("plate_16", folder)
     terms, qubits = qp.summarize(problem).num_terms, problem.encoding.num_qubits
     work, rivals = "operator of plate_16", fill_runs(terms, qubits)
-    yield row(work, partial(convert, problem), "filling arrays", rivals, 12, "0.4 or more")
+    yield row(work, partial(convert, problem), "filling arrays", rivals, 12)
     peak, size = pool.submit(peak_growth, problem).result(), terms * (2 * qubits + 17)
     sizes = f"{peak / 1e6:.0f} MB", "the result", f"{size / 1e6:.0f} MB"
-    yield "peak memory of that", *sizes, size / peak, "0.67 or more"
+    yield "peak memory of that", *sizes, size / peak
 
 
 def main():
-    """Print the tables."""
+    """Print the table."""
     folder = make_parser(__doc__).parse_args().meshes
+    use_two_cores()
     # Started first: a child inherits its parent's peak memory.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         pool.submit(int).result()
         qp.to_sparse_pauli_op(laplacian("plate_8"))  # Compile before timing.
-        header = ["work", "qiskit-phase", "peer", "its figure", "peer / ours", "target"]
+        header = ["work", "qiskit-phase", "peer", "its figure", "peer / ours"]
         print_table(header, rows(folder, pool))
-    names = ["plate_12", "plate_14", "block_12"]
-    masks = [qp.estimate(laplacian(name, folder)).num_masks for name in names]
-    print_table(["mesh", "masks, auto", "limit"], zip(names, masks, [170, 325, 390], strict=True))
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ COLUMNS = dict.fromkeys(["x", "z", "address"], np.dtype(np.int64)) | {
 
 def arrow() -> tuple[ModuleType, ModuleType]:
     """Return ``pyarrow`` and ``pyarrow.parquet``."""
-    return require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
+    return require("pyarrow"), require("pyarrow.parquet")
 
 
 def shard_name(index: int) -> str:
