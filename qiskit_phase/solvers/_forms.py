@@ -23,6 +23,10 @@ _OTHER_RECIPES = {Recipe(is_wide=True): 1_000_000, Recipe(0.0, is_wide=True): 20
 
 _BYTES_PER_ENTRY = 700
 
+_NOISE = (1e-13, 1e-9)
+"""A frame's diagonal is about 1. Entries below the first size are always taken for round-off, and
+those above the second never are."""
+
 
 class Form:
     """The system as it is, with no preconditioner.
@@ -105,10 +109,18 @@ class FrameForm(Form):
         product = self._adjoint.tocsr() @ (system.compact @ self._basis)
         self.matrix = (product + product.conj(copy=False).T).tocsr()
         self.matrix.data /= 2
-        # The scaling leaves round-off beside the diagonal, which would cost gates.
-        self.matrix.data[np.abs(self.matrix.data) < 1e-15] = 0
-        self.matrix.eliminate_zeros()
+        self._drop_round_off()
         self.matrix.sort_indices()
+
+    def _drop_round_off(self) -> None:
+        """Remove the entries that are all that is left of a cancellation, since they cost gates."""
+        matrix = self.matrix
+        gross = np.sqrt(abs(self.system.compact).sum(axis=1) @ abs(self._basis).power(2))
+        faint = np.flatnonzero(np.abs(matrix.data) < _NOISE[1])
+        rows = np.searchsorted(matrix.indptr, faint, "right") - 1
+        noise = 16 * np.finfo(float).eps * gross[rows] * gross[matrix.indices[faint]]
+        matrix.data[faint[np.abs(matrix.data[faint]) < np.maximum(noise, _NOISE[0])]] = 0
+        matrix.eliminate_zeros()
 
     @property
     def enlargement(self) -> float:

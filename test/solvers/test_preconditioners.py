@@ -217,6 +217,16 @@ def test_auto_takes_the_least_work_but_keeps_a_small_problems_basis(make):
     assert make().solve(small).preconditioner is None
 
 
+def test_round_off_in_the_frame_costs_no_gates():
+    steel = {"young": 210e9, "poisson_ratio": 0.3, "plane": "stress"}
+    plate = qp.elasticity(paper.plate(100), dirichlet="left", body_force=(0, -77e3), **steel)
+    for problem in (plate, cantilever(16)):
+        # The two differ only in the scaling that "multilevel" applies first.
+        auto, asked = (QSVT(preconditioner=n).estimate(problem) for n in ("auto", "multilevel"))
+        assert auto.preconditioner == "multilevel"
+        assert auto.num_cx * asked.uses == pytest.approx(asked.num_cx * auto.uses, rel=2e-5)
+
+
 @both
 def test_an_unsuitable_matrix_is_solved_as_it_is_or_refused_with_the_reason(make, error):
     skewed = chain(1100, 3.0) + sparse.eye_array(1100, k=1) / 2
