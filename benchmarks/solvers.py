@@ -13,9 +13,10 @@ from skfem.models import unit_load
 import qiskit_phase as qp
 from benchmarks._common import load_mesh, make_parser, print_table, timed
 from qiskit_phase import paper
-from qiskit_phase.solvers import HHL, QSVT, SolverEstimate
+from qiskit_phase.solvers import HHL, QSVT
 
-HEADER = ["problem", "N", "solver", "preconditioner", "uses", "qubits", "CX", "success", "work"]
+HEADER = ["problem", "N", "solver", "preconditioner", "encoding", "uses", "qubits", "CX"]
+HEADER += ["success", "work", "Toffolis", "logical qubits"]
 SOLVED = [*HEADER, "error", "bound", "estimate off by", "time (s)"]
 
 
@@ -101,9 +102,10 @@ def small_cases(args):
 
 def price_row(name, problem, solver, price):
     """Return the cells under ``HEADER``."""
-    about = [name, len(problem.rhs), type(solver).__name__, price.preconditioner, price.uses]
-    work = f"{price.work:.1e}"
-    return [*about, price.num_qubits, f"{price.num_cx:.1e}", price.success_probability, work]
+    about = [name, len(problem.rhs), type(solver).__name__, price.preconditioner]
+    circuit = [price.block_encoding, price.uses, price.num_qubits, f"{price.num_cx:.1e}"]
+    corrected = [f"{price.num_toffoli:.1e}", price.num_logical_qubits]
+    return [*about, *circuit, price.success_probability, f"{price.work:.1e}", *corrected]
 
 
 def solved_rows(cases):
@@ -113,10 +115,9 @@ def solved_rows(cases):
         used, price = result.resources, solver.estimate(problem)
         own = result.uses, used.num_qubits, used.num_cx, result.success_probability
         priced = price.uses, price.num_qubits, price.num_cx, price.success_probability
-        actual = SolverEstimate(*own, result.condition_number, result.preconditioner)
         errors = f"{error(problem, result):.1e}", f"{result.error_bound:.1e}"
         miss = f"{np.abs(np.divide(priced, own) - 1).max():.1%}"
-        yield [*price_row(name, problem, solver, actual), *errors, miss, f"{seconds:.1f}"]
+        yield [*price_row(name, problem, solver, price), *errors, miss, f"{seconds:.1f}"]
 
 
 def priced_rows(names, folder, preconditioners):
@@ -128,6 +129,26 @@ def priced_rows(names, folder, preconditioners):
             yield [*price_row(name, problem, solver, price), f"{seconds:.1f}"]
 
 
+def grid_rows():
+    """Yield QSVT's estimates on grids, with the stencil and with the cheapest row-sum encoding."""
+
+    def grid(kind, *points):
+        return kind.init_tensor(*(np.linspace(0, 1, count) for count in points))
+
+    cases = {
+        "line": qp.poisson(grid(skfem.MeshLine1, 1026)),
+        "127 x 127": qp.poisson(grid(skfem.MeshTri, 129, 129)),
+        "15 x 15 x 15": qp.poisson(grid(skfem.MeshHex, 17, 17, 17)),
+        "70 x 70": qp.poisson(grid(skfem.MeshQuad, 72, 72)),
+        "40 x 21, elasticity": sagging(grid(skfem.MeshQuad, 41, 21), lambda x: x[0] == 0, 2),
+    }
+    runs = [(*case, QSVT(block_encoding=n)) for case in cases.items() for n in ("auto", "row_sum")]
+    runs.append(("1,023 x 1,023", qp.poisson(grid(skfem.MeshTri, 1025, 1025)), QSVT()))
+    for name, problem, solver in runs:
+        price, seconds = timed(lambda s=solver, p=problem: s.estimate(p))
+        yield [*price_row(name, problem, solver, price), f"{seconds:.1f}"]
+
+
 def main():
     """Print the tables."""
     solved = {"work": work_cases, "hard": hard_cases, "small": small_cases}
@@ -135,12 +156,14 @@ def main():
     parser = make_parser(__doc__)
     parser.add_argument("--beams", type=Path, metavar="FILE", help="scikit-fem's beams.msh")
     parser.add_argument("--qubits", type=int, nargs="+", default=[4, 8], help="of the small ones")
-    parser.add_argument("--tables", nargs="+", choices=[*usual, "large"], default=usual)
+    parser.add_argument("--tables", nargs="+", choices=[*usual, "grids", "large"], default=usual)
     args = parser.parse_args()
     QSVT(preconditioner="multilevel").solve(cantilever(3))  # Compiles and imports, untimed.
     for table in args.tables:
         if table in solved:
             print_table(SOLVED, solved_rows(solved[table](args)))
+        elif table == "grids":
+            print_table([*HEADER, "time (s)"], grid_rows())
         elif table == "growth":
             names = [f"plate_{n}" for n in (10, 12, 14, 16)]
             print_table(

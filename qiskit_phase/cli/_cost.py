@@ -7,6 +7,7 @@ from qiskit_phase._support.caution import warn
 from qiskit_phase.cli._input import add_input_options
 from qiskit_phase.cli._report import Row, add_json_option, report
 from qiskit_phase.cli._solvers import PRECONDITIONERS, add_solver_options, load_system, make_solver
+from qiskit_phase.problem import Problem
 
 _FIGURES = {
     "block_encoding": "block encoding",
@@ -17,7 +18,7 @@ _FIGURES = {
     "success_probability": "success probability",
     "work": "CX gates, with amplification",
     "num_toffoli": "Toffoli gates",
-    "num_logical_qubits": "logical qubits for them",
+    "num_logical_qubits": "logical qubits",
 }
 
 
@@ -49,6 +50,8 @@ def _run(args: argparse.Namespace) -> None:
         raise next(iter(refusals.values()))
     for name, refusal in refusals.items():
         warn(f"There is no cost for --preconditioner {name}. {refusal}")
+    if "none" in figures:
+        _suggest_grid(solvers["none"], problem, figures["none"])
     rows: list[Row] = [
         ("method", "method", args.method),
         ("dofs", "DoFs", len(problem.free_dofs)),
@@ -61,3 +64,23 @@ def _run(args: argparse.Namespace) -> None:
         across = zip(*(column.values() for column in figures.values()), strict=True)
         rows += [("", label, row) for label, row in zip(_FIGURES.values(), across, strict=True)]
     report(rows, args.json)
+
+
+def _suggest_grid(solver: Any, problem: Problem, figures: dict[str, Any]) -> None:
+    """Say if the ordering "grid" is cheaper, since the solvers never reorder a small problem."""
+    # The solvers bring qiskit_algorithms, which the other commands should not wait for.
+    from qiskit_phase.solvers.choice import SMALL_QUBITS
+
+    if figures["block_encoding"] == "stencil" or problem.encoding.num_qubits > SMALL_QUBITS:
+        return
+    if not figures["cx"]:
+        return
+    try:
+        other = solver.estimate(problem.reorder("grid"))
+    except ValueError:  # It is no grid.
+        return
+    if other.block_encoding == "stencil" and other.work < figures["work"]:
+        warn(
+            f"--ordering grid is cheaper: it allows the stencil encoding, with {other.num_cx:,} CX "
+            f"gates and {other.num_toffoli:,} Toffoli gates on {other.num_qubits} qubits."
+        )

@@ -22,6 +22,7 @@ from qiskit_phase.problem import Problem
 _DETAILS = {
     "cost_name": "cost",
     "preconditioner": "preconditioner",
+    "block_encoding": "block encoding",
     "condition_number": "condition number",
     "num_clock_qubits": "clock qubits",
     "degree": "degree",
@@ -70,11 +71,13 @@ def _run(args: argparse.Namespace) -> int:
     method, result = _first_solution(solvers, problem)
     seconds = time.perf_counter() - start
     exact = spsolve(problem.matrix.astype(result.solution.dtype), problem.rhs)
+    toffoli = result.resources.num_toffoli
     rows: list[Row] = [
         ("method", "method", method),
         ("dofs", "DoFs", len(exact)),
         ("qubits", "qubits, with ancillas", result.resources.num_qubits),
         ("cx", "CX gates", result.resources.num_cx),
+        *([] if toffoli is None else [("toffoli", "Toffoli gates", toffoli)]),
         ("circuits", "circuits", result.resources.num_circuits),
         *(
             (key, text, "none" if vars(result)[key] is None else vars(result)[key])

@@ -1,6 +1,6 @@
 """The algorithm of Harrow, Hassidim and Lloyd, with phase estimation on the qubitization walk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +19,15 @@ from qiskit_phase.solvers._forms import Form
 from qiskit_phase.solvers._inversion import Inversion, built
 from qiskit_phase.solvers._inversion_solver import InversionSolver
 from qiskit_phase.solvers._oracles import UsePrice
+from qiskit_phase.solvers._polynomial import OddInverse
 from qiskit_phase.solvers._result import InversionResult
 from qiskit_phase.solvers._signal import Signal
 from qiskit_phase.solvers._simulator import Subcircuit
 
 MAX_CLOCK_QUBITS = 18
+
+_DEGREES = 6
+"""How many degrees of the polynomial are tried for each size of the clock."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,8 +112,8 @@ class _PhaseEstimation(Inversion):
         super().__init__(form, signal)
         size = (2 * signal.polynomial.degree(signal.error) + 1).bit_length()
         while size <= MAX_CLOCK_QUBITS:
-            window, inverses = _clock(1 << size, signal)
-            if signal.polynomial.error_of(_joint_effect(window, inverses)) <= signal.error:
+            if fitting := list(_clocks(1 << size, signal)):
+                window, inverses = min(fitting, key=lambda clock: np.abs(clock[1]).max())
                 self.gain = float(np.abs(inverses).max())
                 self.window = preparation(np.arange(1 << size), window, range(size))
                 self.angles = 2 * np.arccos(inverses / self.gain) / np.pi
@@ -197,16 +201,24 @@ def _powers(step: QuantumCircuit, count: int) -> list[Subcircuit]:
     return powers
 
 
-def _clock(times: int, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
-    """Return the clock's first state, and the inverse for each reading.
+def _clocks(times: int, signal: Signal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield first states of the clock, each with an inverse per reading, that meet the error.
 
     Phase estimation blurs each eigenvalue over a few readings. The inverses are sharpened to make
     up for it, so that the clock grows with ``log(1 / error)`` and not with ``1 / error``.
     """
     window = np.kaiser(times, np.log(2 / signal.error))
     window /= np.linalg.norm(window)
-    wanted = signal.polynomial.series(times // 2 - 1)
-    return window, fft.fft(wanted / _blur(window)[: times // 2], times).real
+    polynomial, blur = signal.polynomial, _blur(window)
+    # A higher degree is more accurate, but may have a higher peak, which lowers the amplitude.
+    degrees = np.linspace(polynomial.degree(signal.error), times // 2 - 1, _DEGREES).astype(int)
+    if isinstance(polynomial, OddInverse):
+        degrees |= 1
+    for degree in np.unique(degrees).tolist():
+        wanted = polynomial.series(degree)
+        inverses = fft.fft(wanted / blur[: len(wanted)], times).real
+        if polynomial.error_of(_joint_effect(window, inverses)) <= signal.error:
+            yield window, inverses
 
 
 def _blur(window: np.ndarray) -> np.ndarray:

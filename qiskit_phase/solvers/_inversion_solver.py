@@ -14,7 +14,6 @@ from qiskit_phase._support import checks
 from qiskit_phase._support.progress import progress_bar
 from qiskit_phase._support.resources import TooLargeError, require_memory
 from qiskit_phase.problem.source import ProblemOrMatrix
-from qiskit_phase.solvers._choice import ROUND_OFF_MARGIN, Choice
 from qiskit_phase.solvers._estimate import SolverEstimate
 from qiskit_phase.solvers._forms import Form
 from qiskit_phase.solvers._hadamard_test import HadamardTest
@@ -30,6 +29,7 @@ from qiskit_phase.solvers._result import (
 )
 from qiskit_phase.solvers._signal import Signal
 from qiskit_phase.solvers._simulator import require_runnable, run_gates
+from qiskit_phase.solvers.choice import ROUND_OFF_MARGIN, Choice
 
 MAX_SOLVED_QUBITS = 18
 MAX_PRICED_QUBITS = 22

@@ -138,10 +138,19 @@ class LinearSystem:
                 It is believed only if the residual bears it out.
         """
         values = (y.real if self.is_real else y)[self.addresses]
-        residual = linalg.norm(self.compact @ values - self.load[self.addresses])
+        misfit = self.compact @ values - self.load[self.addresses]
+        residual = linalg.norm(misfit)
         distance = residual / self.smallest
         if residual <= promised < 1:
             distance = min(distance, promised * linalg.norm(values) / (1 - promised))
+        elif promised < 1:
+            # The round-off of a very long circuit lies in the stiff modes, where it swells the
+            # residual far more than the error. A classical solve for the error tells the two apart.
+            # What that solve misses is bounded in turn, and y is left as the circuit gave it.
+            error = self.spectrum.solve(misfit)
+            missed = linalg.norm(misfit - self.compact @ error)
+            missed += np.finfo(float).eps * linalg.norm(abs(self.compact) @ np.abs(values))
+            distance = min(distance, linalg.norm(error) + missed / self.smallest)
         size = linalg.norm(values * self.relative_scales)
         return float(distance / (size - distance)) if size > distance else np.inf
 

@@ -51,7 +51,7 @@ class QSVT(InversionSolver):
 
     For any invertible matrix the degree is at most about ``kappa ln(2 / epsilon)``, where kappa is
     the condition number. For a definite one it falls as far as ``sqrt(kappa) ln(2 / epsilon) / 2``.
-    The phases come from ``nlft-qsp`` (``pip install 'qiskit-phase[qsvt]'``).
+    The phases come from a library that ``solve`` needs: ``pip install 'nlft-qsp>=2.1'``.
 
     Args:
         epsilon: The relative error of the solution.
@@ -88,7 +88,7 @@ class QSVT(InversionSolver):
         Warns:
             ConvergenceWarning: The solution is not known to be within ``epsilon``.
         """
-        require("nlft_qsp", "qsvt")
+        require("nlft_qsp")
         return self._solve(QSVTResult, problem, rhs, degree=0)
 
     def _inversion(self, form: Form, signal: Signal) -> Inversion:
@@ -128,7 +128,7 @@ class _Transformation(Inversion):
         series = self.signal.polynomial.series(self.uses) / self.gain
         if not self._is_odd:
             series = np.kron(series, [1, 0])[:-1]
-        library = require("nlft_qsp", "qsvt")
+        library = require("nlft_qsp")
         factors = library.QSVTPhaseFactors.solve(library.ChebyshevTExpansion(series))
         return 2 * np.array(factors.phi, dtype=float)[::-1]
 

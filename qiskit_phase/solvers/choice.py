@@ -19,7 +19,7 @@ ROUND_OFF_MARGIN = 0.95
 """The polynomial gets this part of the error. The rest is for round-off and for inexact gates."""
 
 _LEAST_ERROR = 1e-10
-_SMALL_QUBITS = 10
+SMALL_QUBITS = 10
 _SMALL_WORK = 1 << 29
 """Up to these limits on qubits, and on uses times amplitudes, the circuit's basis is promised."""
 
@@ -143,8 +143,8 @@ class Choice:
         Programs may rely on such a circuit holding the solution at the problem's own addresses.
         """
         system = self.system
-        if system.num_qubits > _SMALL_QUBITS or self.has_bound:
-            return system.num_qubits <= _SMALL_QUBITS
+        if system.num_qubits > SMALL_QUBITS or self.has_bound:
+            return system.num_qubits <= SMALL_QUBITS
         polynomial = odd_inverse(abs(system.matrix).sum(axis=0).max(), system.smallest)
         degree = polynomial.degree(ROUND_OFF_MARGIN * self.epsilon / (1 + 3 * self.epsilon))
         masks = np.unique(np.bitwise_xor(*system.matrix.tocoo().coords))
