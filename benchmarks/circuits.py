@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import eigsh
 
 import qiskit_phase as qp
-from benchmarks._common import laplacian, make_parser, print_table, timed
+from benchmarks._common import laplacian, make_parser, print_table
 from qiskit_phase.circuits import evolution_circuit, load_state, mask_measurement
 
 SMALL = ["plate_5", "plate_6", "plate_7", "plate_8", "halfpipe_8", "block_8"]
@@ -59,15 +59,15 @@ def pennylane_cx(operator):
 
 
 def encoding_rows(problems):
-    """Yield each encoding's CX a term, from the transpiled circuit, with its ancillas and alpha."""
+    """Yield the CX gates per term of each transpiled encoding, with its ancillas and alpha."""
     for name, problem in problems.items():
         operator = qp.to_sparse_pauli_op(problem)
-        row, terms, worst = [name, len(operator)], len(operator), 0.0
+        row, terms = [name, len(operator)], len(operator)
         for encoding in (qp.lcu_block_encoding(operator), qp.block_encoding(problem)):
             built = cx_count(encoding.circuit)
             row += [built / terms, encoding.num_ancillas, encoding.alpha]
-            worst = max(worst, abs(encoding.resources().num_cx / built - 1))
-        yield [*row, f"{worst:.1%}", textbook_cx(operator) / terms, pennylane_cx(operator) / terms]
+            assert abs(encoding.resources().num_cx / built - 1) < 0.01, "resources() is off."
+        yield [*row, textbook_cx(operator) / terms, pennylane_cx(operator) / terms]
 
 
 def alpha_rows(folder):
@@ -75,10 +75,9 @@ def alpha_rows(folder):
     for name in LARGE:
         problem = laplacian(name, folder)
         norm = eigsh(problem.matrix, k=1, return_eigenvectors=False)[0]
-        lcu, lcu_time = timed(lambda p=problem: qp.lcu_block_encoding(p).resources())
-        rows, row_time = timed(lambda p=problem: qp.block_encoding(p).resources())
-        alphas = lcu.alpha / norm, rows.alpha / norm
-        yield [name, *alphas, lcu.num_cx, rows.num_cx, lcu_time, row_time]
+        lcu = qp.lcu_block_encoding(problem).resources()
+        rows = qp.block_encoding(problem).resources()
+        yield [name, lcu.alpha / norm, rows.alpha / norm, lcu.num_cx, rows.num_cx]
 
 
 def measurement_rows(problems):
@@ -113,10 +112,10 @@ def main():
     # The folder has few meshes this small, so these are always generated.
     problems = {name: laplacian(name) for name in SMALL}
     header = ["mesh", "terms", "LCU CX", "ancillas", "alpha", "row-sum CX", "ancillas", "alpha"]
-    header += ["resources() off by", "textbook CX", "PennyLane CX"]
+    header += ["textbook CX", "PennyLane CX"]
     print_table(header, encoding_rows(problems))
     header = ["mesh", "1-norm / norm", "row sum / norm", "LCU CX", "row-sum CX"]
-    print_table([*header, "LCU (s)", "row-sum (s)"], alpha_rows(args.meshes))
+    print_table(header, alpha_rows(args.meshes))
     header = ["mesh", "circuits", "qubit-wise groups", "exact", "sampled"]
     print_table(header, measurement_rows({name: problems[name] for name in SMALL[:4]}))
     header = ["steps", "first order", "CX", "second order", "CX"]

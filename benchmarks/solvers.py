@@ -1,4 +1,4 @@
-"""HHL and QSVT: their work on real meshes, its growth, their estimates, and small problems."""
+"""The cost of HHL and QSVT: on real meshes, on ever finer ones, and on grids."""
 
 import resource
 import sys
@@ -17,7 +17,7 @@ from qiskit_phase.solvers import HHL, QSVT
 
 HEADER = ["problem", "N", "solver", "preconditioner", "encoding", "uses", "qubits", "CX"]
 HEADER += ["success", "work", "Toffolis", "logical qubits"]
-SOLVED = [*HEADER, "error", "bound", "estimate off by", "time (s)"]
+SOLVED = [*HEADER, "error", "time (s)"]
 
 
 def poisson(num_qubits):
@@ -26,13 +26,6 @@ def poisson(num_qubits):
     while len(qp.poisson(paper.halfpipe(points), ordering="natural").rhs) < 0.8 * 2**num_qubits:
         points += 1 + points // 50
     return qp.poisson(paper.halfpipe(points))
-
-
-def steel():
-    """Return a steel cantilever of 2 m by 1 m, in pascals, under a shear load at its end."""
-    mesh = skfem.MeshTri.init_tensor([0, 0.9, 2], [0, 0.55, 1]).with_defaults()
-    load = {"right": (0, -1e6)}
-    return qp.elasticity(mesh, young=210e9, poisson_ratio=0.3, dirichlet="left", traction=load)
 
 
 def convection():
@@ -72,7 +65,7 @@ def cantilever(elements):
 
 
 def work_cases(args):
-    """Yield the meshes on which the work is judged."""
+    """Yield Poisson's equation and elasticity on meshes of some thousand points."""
     plate, block = held_left("plate_12", args.meshes), held_left("block_12", args.meshes)
     yield "plate_14, all fixed", qp.poisson(load_mesh("plate_14", args.meshes)), QSVT()
     yield "plate_12, left edge", qp.poisson(plate, dirichlet="left"), QSVT()
@@ -94,9 +87,9 @@ def hard_cases(args):
 
 
 def small_cases(args):
-    """Yield the problems on which VQLS is measured too."""
-    problems = {f"Poisson, n = {n}": poisson(n) for n in args.qubits}
-    for name, problem in (problems | {"steel": steel(), "convection": convection()}).items():
+    """Yield two small problems, for both solvers."""
+    problems = {"half pipe": poisson(8), "convection (not symmetric)": convection()}
+    for name, problem in problems.items():
         yield from ((name, problem, solver) for solver in (HHL(), QSVT()))
 
 
@@ -109,32 +102,39 @@ def price_row(name, problem, solver, price):
 
 
 def solved_rows(cases):
-    """Yield the figures of each solve, and the largest relative miss among its estimate's."""
+    """Yield the figures of each solve, after checking its estimate and its error bound."""
     for name, problem, solver in cases:
         result, seconds = timed(lambda s=solver, p=problem: s.solve(p))
         used, price = result.resources, solver.estimate(problem)
-        own = result.uses, used.num_qubits, used.num_cx, result.success_probability
-        priced = price.uses, price.num_qubits, price.num_cx, price.success_probability
-        errors = f"{error(problem, result):.1e}", f"{result.error_bound:.1e}"
-        miss = f"{np.abs(np.divide(priced, own) - 1).max():.1%}"
-        yield [*price_row(name, problem, solver, price), *errors, miss, f"{seconds:.1f}"]
+        own = result.uses, used.num_qubits, used.num_cx, used.num_toffoli
+        assert own == (price.uses, price.num_qubits, price.num_cx, price.num_toffoli)
+        assert abs(price.success_probability / result.success_probability - 1) < 0.01
+        found = error(problem, result)
+        assert found <= result.error_bound <= solver.epsilon
+        yield [*price_row(name, problem, solver, price), f"{found:.1e}", f"{seconds:.1f}"]
 
 
-def priced_rows(names, folder, preconditioners):
-    """Yield QSVT's estimates for plates that are fixed all round."""
-    for name in names:
+def priced_row(name, problem, solver):
+    """Return the figures of an estimate, and its time."""
+    price, seconds = timed(lambda: solver.estimate(problem))
+    return [*price_row(name, problem, solver, price), f"{seconds:.1f}"]
+
+
+def growth_rows(folder):
+    """Yield QSVT's estimates for ever finer plates that are fixed all round."""
+    for name in ("plate_10", "plate_12", "plate_14", "plate_16"):
         problem = qp.poisson(load_mesh(name, folder))
-        for solver in (QSVT(preconditioner=choice) for choice in preconditioners):
-            price, seconds = timed(lambda s=solver, p=problem: s.estimate(p))
-            yield [*price_row(name, problem, solver, price), f"{seconds:.1f}"]
+        for choice in (None, "multilevel"):
+            yield priced_row(name, problem, QSVT(preconditioner=choice))
+
+
+def grid(kind, *points):
+    """Return a grid on the unit box."""
+    return kind.init_tensor(*(np.linspace(0, 1, count) for count in points))
 
 
 def grid_rows():
     """Yield QSVT's estimates on grids, with the stencil and with the cheapest row-sum encoding."""
-
-    def grid(kind, *points):
-        return kind.init_tensor(*(np.linspace(0, 1, count) for count in points))
-
     cases = {
         "line": qp.poisson(grid(skfem.MeshLine1, 1026)),
         "127 x 127": qp.poisson(grid(skfem.MeshTri, 129, 129)),
@@ -142,35 +142,36 @@ def grid_rows():
         "70 x 70": qp.poisson(grid(skfem.MeshQuad, 72, 72)),
         "40 x 21, elasticity": sagging(grid(skfem.MeshQuad, 41, 21), lambda x: x[0] == 0, 2),
     }
-    runs = [(*case, QSVT(block_encoding=n)) for case in cases.items() for n in ("auto", "row_sum")]
-    runs.append(("1,023 x 1,023", qp.poisson(grid(skfem.MeshTri, 1025, 1025)), QSVT()))
-    for name, problem, solver in runs:
-        price, seconds = timed(lambda s=solver, p=problem: s.estimate(p))
-        yield [*price_row(name, problem, solver, price), f"{seconds:.1f}"]
+    for name, problem in cases.items():
+        for choice in ("auto", "row_sum"):
+            yield priced_row(name, problem, QSVT(block_encoding=choice))
+
+
+def large_rows():
+    """Yield QSVT's estimates for a million DoFs, on a grid and on an unstructured mesh."""
+    yield priced_row("1,023 x 1,023", qp.poisson(grid(skfem.MeshTri, 1025, 1025)), QSVT())
+    yield priced_row("plate_20", qp.poisson(load_mesh("plate_20")), QSVT())
 
 
 def main():
     """Print the tables."""
     solved = {"work": work_cases, "hard": hard_cases, "small": small_cases}
-    usual = [*solved, "growth"]
+    usual = [*solved, "growth", "grids"]
     parser = make_parser(__doc__)
     parser.add_argument("--beams", type=Path, metavar="FILE", help="scikit-fem's beams.msh")
-    parser.add_argument("--qubits", type=int, nargs="+", default=[4, 8], help="of the small ones")
-    parser.add_argument("--tables", nargs="+", choices=[*usual, "grids", "large"], default=usual)
+    parser.add_argument("--tables", nargs="+", choices=[*usual, "large"], default=usual)
     args = parser.parse_args()
     QSVT(preconditioner="multilevel").solve(cantilever(3))  # Compiles and imports, untimed.
     for table in args.tables:
         if table in solved:
             print_table(SOLVED, solved_rows(solved[table](args)))
-        elif table == "grids":
-            print_table([*HEADER, "time (s)"], grid_rows())
-        elif table == "growth":
-            names = [f"plate_{n}" for n in (10, 12, 14, 16)]
-            print_table(
-                [*HEADER, "time (s)"], priced_rows(names, args.meshes, (None, "multilevel"))
-            )
         else:
-            print_table([*HEADER, "time (s)"], priced_rows(["plate_20"], None, ["auto"]))
+            priced = {
+                "growth": growth_rows(args.meshes),
+                "grids": grid_rows(),
+                "large": large_rows(),
+            }
+            print_table([*HEADER, "time (s)"], priced[table])
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(f"\nPeak memory so far: {peak / (1e9 if sys.platform == 'darwin' else 1e6):.1f} GB")
 

@@ -4,16 +4,12 @@ import warnings
 from unittest.mock import patch
 
 import numpy as np
-from scipy import sparse
 
 import qiskit_phase as qp
 from benchmarks._common import load_mesh, make_parser, print_table, timed
 from benchmarks.solvers import error, poisson
 from qiskit_phase import paper
 from qiskit_phase.solvers import VQLS, ConvergenceWarning, vqls_inputs
-from qiskit_phase.solvers._tree import TreeAnsatz
-
-STEPS_PER_STAGE = 3
 
 
 def problems(folder):
@@ -33,13 +29,13 @@ def problems(folder):
 
 
 def default(problem, seed):
-    """Return the solves of the default search, which is one."""
-    return [VQLS(seed=seed).solve(problem)]
+    """Move the amplitudes of the tree."""
+    return VQLS(seed=seed).solve(problem)
 
 
 def layers(problem, seed):
     """Move the angles of the layered ansatz."""
-    return [VQLS(initial_point=vqls_inputs(problem, seed=seed).initial_point).solve(problem)]
+    return VQLS(initial_point=vqls_inputs(problem, seed=seed).initial_point).solve(problem)
 
 
 def tree_angles(problem, seed):
@@ -48,60 +44,21 @@ def tree_angles(problem, seed):
         return default(problem, seed)
 
 
-def single_amplitudes(problem, seed):
-    """Move the tree's amplitudes, but not by blocks."""
-    directions = TreeAnsatz.directions
-    with patch.object(TreeAnsatz, "directions", lambda t, m: directions(t, m)[:, : len(t.used)]):
-        return default(problem, seed)
-
-
-def qubit_by_qubit(problem, seed):
-    """Take a few steps on the top qubit alone, add a qubit, and go on from there."""
-    addresses, num_qubits = problem.encoding.addresses, problem.encoding.num_qubits
-    field, results = np.random.default_rng(seed).normal(1, 0.1, len(addresses)), []
-    for shift in reversed(range(num_qubits)):
-        used, blocks = np.unique(addresses >> shift, return_inverse=True)
-        sums = sparse.csr_array((np.ones(len(blocks)), (np.arange(len(blocks)), blocks)))
-        sums = sums * sums.sum(axis=0) ** -0.5
-        matrix = sums.T @ problem.matrix @ sums
-        coarse = qp.Problem.from_matrix(
-            (matrix + matrix.T) / 2, rhs=problem.rhs @ sums, ordering=used
-        )
-        tree = TreeAnsatz(coarse.encoding.num_qubits, used)
-        solver = VQLS(initial_point=tree.parameters(coarse.encoding.encode(field @ sums)))
-        if shift:
-            with patch("qiskit_phase.solvers._vqls._EXACT_ITERATIONS", STEPS_PER_STAGE):
-                results.append(solver.solve(coarse))
-            field = sums @ results[-1].solution
-        else:
-            results.append(solver.solve(coarse))
-    return results
-
-
-WAYS = {
-    "layers": layers,
-    "tree, angles": tree_angles,
-    "tree, single amplitudes": single_amplitudes,
-    "default": default,
-    "default, qubit by qubit": qubit_by_qubit,
-}
+WAYS = {"full layers": layers, "tree, by angles": tree_angles, "default": default}
 
 
 def circuit_rows(seeds, folder):
-    """Yield the median circuits of each way, in millions, and the default's worst run."""
+    """Yield the median circuits of each way, in millions, and the default's worst error."""
     for name, problem in problems(folder).items():
         runs = {way: [WAYS[way](problem, seed) for seed in range(seeds)] for way in WAYS}
-        counts = {
-            way: [sum(result.resources.num_circuits for result in run) / 1e6 for run in runs[way]]
-            for way in WAYS
-        }
+        counts = {way: [run.resources.num_circuits / 1e6 for run in runs[way]] for way in WAYS}
         medians = [
-            f"{np.median(counts[way]):.2f}" + "*" * any(not run[-1].converged for run in runs[way])
+            f"{np.median(counts[way]):.2f}" + "*" * any(not run.converged for run in runs[way])
             for way in WAYS
         ]
-        worst = max(error(problem, run[-1]) for run in runs["default"])
+        worst = max(error(problem, run) for run in runs["default"])
         about = name, len(problem.rhs), np.linalg.cond(problem.matrix.toarray())
-        yield [*about, *medians, f"{max(counts['default']):.2f}", f"{worst:.0e}"]
+        yield [*about, *medians, f"{worst:.0e}"]
 
 
 def size_rows(folder):
@@ -138,7 +95,7 @@ def main():
     args = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     if "circuits" in args.tables:
-        header = ["problem", "N", "condition", *WAYS, "default, worst seed", "its worst error"]
+        header = ["problem", "N", "condition", *WAYS, "default's worst error"]
         print_table(header, circuit_rows(args.seeds, args.meshes))
         print("\nIn millions of circuits. A * means that some seed did not converge.")
     if "sizes" in args.tables:

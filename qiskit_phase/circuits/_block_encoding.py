@@ -54,7 +54,7 @@ class BlockEncoding:
 
     Attributes:
         alpha: The factor between the matrix and the block.
-        num_system_qubits: n.
+        num_system_qubits: The number of qubits that the matrix acts on, n.
         num_ancillas: The size of the index and work registers together.
         is_hermitian: Whether the matrix is, so that there is a :meth:`walk`.
         num_work_qubits: The size of the work register.
@@ -121,8 +121,8 @@ class BlockEncoding:
         assume that no angle vanishes, which is close for an unstructured mesh and high for a grid.
 
         Args:
-            synthesis_error: For ``num_t``: the error that all rotations together may add to U,
-                once each is approximated by T gates.
+            synthesis_error: The error that all rotations together may add to U, once each is
+                approximated by T gates. It affects only ``num_t``.
 
         Raises:
             ValueError: ``synthesis_error`` is not between 0 and 1.

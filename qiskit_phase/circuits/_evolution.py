@@ -31,13 +31,14 @@ def evolution_circuit(
 ) -> QuantumCircuit:
     """Return a product formula for ``exp(-i K time)``, global phase included.
 
-    Its factors are the blocks, one for each mask, and each is exponentiated exactly. So the error
-    comes from the commutators of blocks alone, and an operator with one mask has none. A real
-    block takes at most 2^(n-1) rotations and as many CX gates, about one of each a Pauli term.
+    Use it to evolve a state under K, or for phase estimation. Its factors are the blocks, one for
+    each mask, and each is exponentiated exactly. So the error comes from the commutators of blocks
+    alone, and an operator with one mask has none. A real block takes at most 2^(n-1) rotations and
+    as many CX gates, which is about one of each per Pauli term.
 
     Args:
         operator: A problem, a Hermitian matrix, or a ``SparsePauliOp`` on up to 24 qubits.
-        time: In the inverse of the operator's units.
+        time: How long to evolve, in the inverse of the operator's units.
         steps: The number of repetitions. The error falls as ``steps^-order``.
         order: 1 applies the blocks in turn; 2 does so forwards and then backwards.
         controlled: Add the register ``"control"`` after ``"system"``. That doubles the gates.
@@ -79,7 +80,7 @@ def evolution_circuit(
         states * (1 + (not block.mask)) + 2 * len(block.states) * bool(block.entries.imag.any())
         for block in blocks
     )
-    remedy = "Use fewer steps or qubits; block_encoding(...).resources() sizes an encoding unbuilt."
+    remedy = "Use fewer steps or qubits. block_encoding(...).resources() counts gates at any size."
     gate_steps.require_size(per_sweep * order * steps, "The evolution", remedy)
 
     registers = [QuantumRegister(num_qubits, "system")]

@@ -27,7 +27,7 @@ class Contents:
         points: The values of both registers that occur.
         moves: For each point, the bits to copy to work qubits.
         moved: The work qubit of each such bit. These follow the index.
-        bits: Of an angle.
+        bits: The size of an angle.
     """
 
     system: range

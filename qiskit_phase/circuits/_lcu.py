@@ -81,12 +81,14 @@ class _Layout(NamedTuple):
 def lcu_block_encoding(operator: OperatorLike) -> LCUBlockEncoding:
     """Return the block encoding of ``sum_t c_t P_t`` whose alpha is ``sum_t |c_t|``.
 
-    The terms are indexed in whichever of two ways takes fewer CX gates:
+    This is the linear combination of unitaries (LCU). Use it for an operator that you have only as
+    Pauli terms; for a matrix, :func:`block_encoding` has a far smaller alpha. The terms are indexed
+    in whichever of two ways takes fewer CX gates:
 
     - By (mask, z), if the terms fill their blocks, as those of a mesh do. SELECT is then n CZ
-      gates, the phases, and one X pattern a mask: about 3 CX a term in all.
+      gates, the phases, and one X pattern per mask: about 3 CX gates per term in all.
     - By their number, with ``ceil(log2 T)`` ancillas for T terms, and at most about 2n + 3 CX
-      a term. This serves few, scattered terms on any number of qubits.
+      gates per term. This serves few, scattered terms on any number of qubits.
 
     Args:
         operator: A ``SparsePauliOp``, whose repeated strings are summed first; or a problem or a

@@ -49,7 +49,7 @@ class MaskMeasurement:
     """The circuits that measure a Hermitian operator, and the way from their shots to its value.
 
     Attributes:
-        num_qubits: n.
+        num_qubits: The number of qubits, n.
         masks: Each circuit's mask. A mask comes twice if its entries have both real and imaginary
             parts.
         weights: The root mean square of the values that each circuit's outcomes stand for, which
@@ -88,7 +88,7 @@ class MaskMeasurement:
         return circuits
 
     def allocate_shots(self, shots: int) -> list[int]:
-        """Share ``shots`` among the circuits in proportion to their weights, 2 at least to each."""
+        """Share ``shots`` among the circuits in proportion to their weights, at least 2 each."""
         least = _LEAST_SHOTS * len(self.masks)
         spare = checks.integer(shots, f"shots, for {len(self.masks)} circuits,", least) - least
         shares = np.cumsum(self.weights / self.weights.max())
@@ -141,12 +141,12 @@ class MaskMeasurement:
         Args:
             state: Prepares the state on n qubits, with every parameter bound.
             sampler: Any V2 sampler.
-            shots: For all circuits together.
+            shots: The number of shots, for all circuits together.
             pass_manager: Transpiles for the sampler's backend. Without one, the circuits are
                 unrolled to H, RY, RZ and CX gates.
 
         Raises:
-            ValueError: The state does not fit, or there are fewer than 2 shots a circuit.
+            ValueError: The state does not fit, or there are fewer than 2 shots per circuit.
         """
         shares, circuits = self.allocate_shots(shots), self.circuits(state)
         if state.num_parameters:
@@ -193,7 +193,7 @@ class MaskMeasurement:
 
 
 def mask_measurement(operator: OperatorLike) -> MaskMeasurement:
-    """Return the measurement of a Hermitian operator, with one circuit a mask if it is real.
+    """Return the measurement of a Hermitian operator, with one circuit per mask if it is real.
 
     A fan-out of CX gates from one bit of a mask x, and a Hadamard on that bit, diagonalise all the
     real terms of its block at once. The outcome j with that bit s then stands for

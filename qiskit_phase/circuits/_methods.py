@@ -21,13 +21,15 @@ def block_encoding(
     bits: int | None = None,
     max_work_qubits: int | None = None,
 ) -> BlockEncoding:
-    """Return a block encoding, by default with alpha the largest absolute row or column sum.
+    """Return a block encoding: a circuit that multiplies a state by a matrix, divided by alpha.
 
-    For a stiffness matrix that is about 1.3 times the norm, whatever the size, so this is the
-    encoding to use inside an algorithm. The index register has a slot for each mask x. Controlled
-    on the system's state j, V gives slot x the amplitude ``sqrt(|K[j ^ x, j]| / alpha)``, and
-    spare slots the remainder. W takes j to ``j ^ x``. Then ``U = V^H W V``; for a Hermitian matrix
-    it is its own inverse. Otherwise the second V is made from the rows.
+    Here alpha is the largest absolute row or column sum. For a stiffness matrix that is about 1.3
+    times the norm, whatever the size, so this is the encoding to use inside an algorithm.
+
+    In the default method, the index register has a slot for each mask x. Controlled on the system's
+    state j, V gives slot x the amplitude ``sqrt(|K[j ^ x, j]| / alpha)``, and spare slots the
+    remainder. W takes j to ``j ^ x``. Then ``U = V^H W V``; for a Hermitian matrix it is its own
+    inverse. Otherwise the second V is made from the rows.
 
     With M masks there are ``ceil(log2(M + 2))`` ancillas at most. The gates are in proportion to
     the matrix's entries times the ancillas.
@@ -39,11 +41,11 @@ def block_encoding(
             for an error-corrected machine: it reads rounded angles from tables, with Toffoli gates
             in proportion to the square root of the entries. Its ``error_bound`` says how far the
             block is from the matrix. ``"stencil"`` is exact, for a tensor grid with constant
-            coefficients, and takes gates in proportion to the qubits. It has its own alpha.
+            coefficients, and takes gates in proportion to the qubits.
         bits: For a look-up, the bits of each angle: from 2 to 40, and 16 by default. Each further
             bit about halves the error.
-        max_work_qubits: For a look-up, a cap on the work qubits, which costs Toffoli gates. By
-            default it takes as many as give the fewest Toffoli gates.
+        max_work_qubits: For a look-up, a cap on the work qubits. A low cap costs Toffoli gates. By
+            default the look-up takes as many as give the fewest Toffoli gates.
 
     Raises:
         ValueError: The matrix is zero, empty, not square or not finite; or an option is out of

@@ -31,8 +31,8 @@ def load_state(load: Problem | ArrayLike) -> LoadState:
     """Return the circuit that prepares a load vector, and the vector's norm.
 
     The circuit holds only RY, RZ and CX gates, so its ``inverse()`` is exact and runs anywhere. A
-    real vector with P entries that are not zero takes about P gates of each kind if they are
-    dense, and at most n P rotations.
+    real vector with P entries that are not zero takes at most n P rotations. If those entries fill
+    most of the n qubits' basis states, it takes about P rotations and P CX gates.
 
     Args:
         load: A problem, whose ``rhs`` goes to the addresses of its DoFs; or a real or complex

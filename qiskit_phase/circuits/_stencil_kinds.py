@@ -46,7 +46,7 @@ class Stencil:
         classes: For each column, the value of the local qubits, and the zone on each axis.
         weights: The columns: first those of the classes, then ``num_departures`` others.
         departing: The states that depart, each with the number of its column among those, from 1.
-        num_qubits: n.
+        num_qubits: The number of the system's qubits.
     """
 
     layout: Layout

@@ -1,4 +1,4 @@
-"""A circuit as a short list of steps, which can be counted, controlled and inverted unbuilt."""
+"""A circuit as a short list of steps, to count, control or invert it before it is built."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

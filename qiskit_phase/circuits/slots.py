@@ -41,7 +41,7 @@ class SlotEncoding:
     Args:
         matrix: Canonical, with a row for each address.
         addresses: The basis state of each row.
-        num_qubits: Of the system.
+        num_qubits: The number of the system's qubits.
         weights: Positive, and only for a Hermitian matrix. By default they are equal.
         tuned: Also try the masks in ascending order, which suits columns with many entries.
     """

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from qiskit_phase.circuits import gate_steps
+from qiskit_phase.circuits._stencil_arithmetic import read
 from qiskit_phase.circuits.bit_gates import And, Flip, Not
 from qiskit_phase.circuits.gate_steps import Conjugation, Diagonal, Hadamard, Multiplexor, Steps
 from qiskit_phase.circuits.walsh import Table
@@ -96,12 +97,7 @@ def _rotated(step: Multiplexor, states: _States) -> _States:
 
 def _turns(table: Table, factor: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the cosine and the sine of half the table's angle at each point, times a factor."""
-    values, qubits, start = np.zeros_like(points), table.qubits, 0
-    for end in range(1, len(qubits) + 1):
-        if end == len(qubits) or qubits[end] != qubits[end - 1] + 1:
-            values |= (points >> qubits[start] & ((1 << (end - start)) - 1)) << start
-            start = end
-    order = np.argsort(table.points)
+    values, order = read(points, table.qubits), np.argsort(table.points)
     places = order[np.searchsorted(table.points[order], values)]
     assert (table.points[places] == values).all(), "A table lacks a value that occurs."
     # In degrees, quarter turns give exact zeros, which keeps the states sparse.

@@ -38,7 +38,7 @@ def find_stencil(
     Args:
         matrix: Canonical, with a row for each address.
         addresses: The basis state of each row.
-        num_qubits: Of the system.
+        num_qubits: The number of the system's qubits.
         padding: The diagonal value at the other basis states. By default it is left free, and
             gets a value that widens neither the stencil's row sum nor its interval.
         components: The DoFs of each point, if they are known.

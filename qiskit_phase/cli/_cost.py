@@ -27,8 +27,14 @@ def register(commands: Any) -> None:
     about = "count the qubits and gates that a solve would take, without simulating it"
     parser = commands.add_parser("cost", help=about, description=about)
     add_input_options(parser)
-    parser.add_argument("--method", choices=["qsvt", "hhl"], default="qsvt", help="default: qsvt")
-    parser.add_argument("--preconditioner", choices=PRECONDITIONERS, help="default: each in turn")
+    parser.add_argument(
+        "--method", choices=["qsvt", "hhl"], default="qsvt", help="the solver (default: qsvt)"
+    )
+    parser.add_argument(
+        "--preconditioner",
+        choices=PRECONDITIONERS,
+        help="count for this one alone (default: a column for each)",
+    )
     add_solver_options(parser)
     add_json_option(parser)
     parser.set_defaults(run=_run)

@@ -39,12 +39,14 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("solve", help=about, description=about)
     add_input_options(parser)
     parser.add_argument(
-        "--method", choices=["vqls", "hhl", "qsvt"], help="default: the first that solves it"
+        "--method",
+        choices=["vqls", "hhl", "qsvt"],
+        help="the solver (default: the first that solves the problem)",
     )
     parser.add_argument(
         "--preconditioner",
         choices=["auto", *PRECONDITIONERS],
-        help="for hhl and qsvt (default: auto)",
+        help="how hhl and qsvt lower the condition number (default: auto, whichever is cheaper)",
     )
     add_solver_options(parser)
     parser.add_argument("-o", "--output", metavar="FILE.vtu", help="save the field for ParaView")

@@ -13,9 +13,15 @@ PRECONDITIONERS = {"none": None, "multilevel": "multilevel"}
 def add_solver_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--epsilon`` and ``--scaling``."""
     parser.add_argument(
-        "--epsilon", type=float, help="the relative error (default: 1e-2, and 1e-3 for qsvt)"
+        "--epsilon",
+        type=float,
+        help="the solution's relative error (default: 1e-2, and 1e-3 for qsvt)",
     )
-    parser.add_argument("--scaling", action="store_true", help="scale the diagonal first")
+    parser.add_argument(
+        "--scaling",
+        action="store_true",
+        help="even out the matrix's rows first, for penalties or mixed units",
+    )
 
 
 def make_solver(args: argparse.Namespace, method: str, preconditioner: str | None) -> Any:

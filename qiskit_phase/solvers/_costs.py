@@ -90,7 +90,7 @@ class Cost:
 
     @cached_property
     def target(self) -> np.ndarray:
-        """Likewise b or ``A^T b``. The numerator projects on it, unless the cost is local."""
+        """The energy's b, or else ``A^T b``. Unless local, the numerator projects on it."""
         load = real_form(self.system, self.system.load)
         return load if self.name == "energy" else self.matrix.T @ load
 
@@ -111,7 +111,7 @@ class Cost:
         return [numerator, Observation(self.denominator)]
 
     def num_circuits(self) -> int:
-        """Return the circuits that one value of the cost takes, at one per mask."""
+        """Return the circuits that one value of the cost takes, with one per mask."""
         numerator = estimate(self.local_numerator).num_masks if self.name == "local" else 1
         return numerator + estimate(self.denominator).num_masks
 

@@ -21,7 +21,7 @@ class SolverEstimate:
             preparation and without amplitude amplification. Tables of angles are looked up, other
             rotations are made of T gates, and four T gates count as one Toffoli gate.
         num_logical_qubits: The qubits that this takes, with the work qubits of the look-ups.
-        angle_bits: The size of an angle that is looked up.
+        angle_bits: The number of bits of each angle that is looked up.
         synthesis_error: The error of all the rotations that are made of T gates together, in the
             operator norm. Rounding the angles that are looked up adds at most as much again. Both
             fit within the solver's ``epsilon``.
@@ -42,8 +42,9 @@ class SolverEstimate:
 
     @property
     def work(self) -> float:
-        """The CX gates over the square root of the success probability.
+        """The CX gates divided by the square root of the success probability.
 
-        Amplitude amplification would spend gates in proportion to this.
+        Compare circuits by this figure, which allows for the runs that fail. Amplitude
+        amplification would spend gates in proportion to it.
         """
         return self.num_cx / self.success_probability**0.5 if self.num_cx else 0.0

@@ -13,7 +13,7 @@ from qiskit_phase.solvers._forms import Form
 from qiskit_phase.solvers._spectrum import dilation
 
 _SHARE = 0.01
-"""Of the polynomial's error, how much the stencil and the load's classes may each add."""
+"""The stencil and the load's classes may each add this share of the polynomial's error."""
 
 _LOAD_TOLERANCE = 1e-7
 
@@ -22,8 +22,8 @@ class Grid(NamedTuple):
     """A form whose matrix is a stencil.
 
     Attributes:
-        form: With the addresses at which the stencil was found.
-        stencil: Of the matrix. If that is not Hermitian, it is of the adjoint or of the dilation.
+        form: The form, with the addresses at which the stencil was found.
+        stencil: That of the matrix; or, if it is not Hermitian, of its adjoint or its dilation.
         addresses: The basis state of each of the stencil's rows.
         offset: What to subtract from the stencil's diagonal to come nearest to the matrix.
         load_tolerance: How far the prepared load may be off.

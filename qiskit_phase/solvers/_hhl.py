@@ -35,10 +35,11 @@ class HHLResult(InversionResult):
     """A :class:`SolverResult` of HHL.
 
     Attributes:
-        num_clock_qubits: m. The circuit has ``2 (2^m - 1)`` controlled steps of the walk.
-        uses: Of the block encoding.
+        num_clock_qubits: The size m of the register that holds the estimated phase. The circuit has
+            ``2 (2^m - 1)`` controlled steps of the walk.
+        uses: How often the circuit applies the block encoding.
         success_probability: The probability that every ancilla is measured as 0.
-        condition_number: Of the matrix that was inverted, after any scaling or preconditioner.
+        condition_number: That of the inverted matrix, after any scaling or preconditioner.
         preconditioner: The one that was used: ``None`` or ``"multilevel"``.
         block_encoding: The one that was used: ``"row_sum"`` or ``"stencil"``.
         encoding: The basis state at which :attr:`circuit` holds each DoF. It is the problem's own,
@@ -51,7 +52,7 @@ class HHLResult(InversionResult):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HHL(InversionSolver):
-    """Solve by phase estimation, inversion of the eigenvalue, and uncomputation.
+    """Solve ``K u = f`` by phase estimation, inversion of the eigenvalue, and uncomputation.
 
     Phase estimation runs on the walk of a block encoding, so there is no Trotter error, and
     negative eigenvalues need no special care. The clock starts in a Kaiser window, and has the
@@ -60,19 +61,20 @@ class HHL(InversionSolver):
 
     Args:
         epsilon: The relative error of the solution.
-        preconditioner: ``"multilevel"`` inverts a definite matrix in a frame of basis functions
-            from a multigrid hierarchy, and ``None`` as it is. ``"auto"`` takes the one with less
-            work, but leaves a small problem's solution at its own addresses.
+        preconditioner: ``"multilevel"`` lowers a definite matrix's condition number, by inverting
+            it in basis functions from a multigrid hierarchy. ``None`` inverts the matrix as it is.
+            ``"auto"`` takes the one with less :attr:`~SolverEstimate.work`, but leaves a small
+            problem's solution at its own addresses.
         block_encoding: ``"row_sum"`` encodes any matrix. ``"stencil"`` needs a grid with constant
             coefficients, and takes far fewer gates but more qubits. ``"auto"`` takes the one with
             less work.
-        min_singular_value: A lower bound for the matrix, after any scaling, which is then inverted
-            as it is. By default it is computed classically.
+        min_singular_value: A lower bound on the matrix's singular values, after any scaling. With
+            it, no preconditioner is used. By default the least one is computed classically.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
         shortcuts: Simulate only the amplitudes that can occur, from the angles of the gates.
             ``False`` runs every gate through Qiskit's ``Statevector``, which gives the same.
         backend: An ``AerSimulator`` that runs every gate, with no shortcut.
-        progress: Show a bar at a terminal.
+        progress: Show a progress bar at a terminal.
 
     >>> HHL(epsilon=1e-3).solve([[2.0, 1.0], [0.0, -4.0]], [4.0, 8.0]).solution.round(2)
     array([ 3., -2.])

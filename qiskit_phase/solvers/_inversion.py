@@ -23,7 +23,7 @@ MAX_WORK = 1 << 35
 """The products with an entry of the matrix that a simulation may take."""
 
 _GATE_SHARE = 0.015
-"""Of the polynomial's error, how much rounded angles and synthesized rotations may each add."""
+"""Rounded angles and synthesized rotations may each add this share of the polynomial's error."""
 
 
 class ToffoliCount(NamedTuple):

@@ -68,7 +68,8 @@ class InversionSolver(ABC):
         if not (isinstance(self.block_encoding, str) and self.block_encoding in _BLOCK_ENCODINGS):
             raise ValueError(
                 f"block_encoding must be one of {checks.listing(_BLOCK_ENCODINGS)}, got "
-                f"{self.block_encoding!r}. num_toffoli always assumes look-ups where they help."
+                f"{self.block_encoding!r}. A look-up need not be asked for: num_toffoli already "
+                "counts one wherever it helps."
             )
         if self.block_encoding == "stencil" and name == "multilevel":
             raise ValueError(
@@ -86,7 +87,7 @@ class InversionSolver(ABC):
             )
 
     def estimate(self, problem: ProblemOrMatrix, rhs: ArrayLike | None = None) -> SolverEstimate:
-        """Price the circuit that ``solve`` would run, without building or simulating it.
+        """Count the gates and qubits that ``solve`` would take, without building its circuit.
 
         This reaches far past what can be simulated: a million DoFs take a minute or two.
 

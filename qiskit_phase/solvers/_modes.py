@@ -30,7 +30,7 @@ from qiskit_phase.solvers._result import ConvergenceWarning, SolverResources
 
 _MAX_QUBITS = 14
 _BAR_STEPS = 20
-"""For each mode."""
+"""The steps of the progress bar per mode."""
 _TYPICAL_EVALUATIONS = 100
 
 
@@ -45,7 +45,7 @@ class ModesResult:
         fields: A row for each mode: the whole finite-element vector u, with ``u^H M u = 1`` and
             zeros on the fixed DoFs.
         residuals: ``|K u - lambda M u| / |lambda M u|``, with each row divided by the square root
-            of its mass. For a zero mode, the lowest of the other eigenvalues is the divisor's.
+            of its mass. For a zero mode, the divisor takes the lowest of the other eigenvalues.
         converged: Whether the modes are distinct, and each eigenvalue is within ``epsilon`` of the
             true one of its rank.
         parameters: A row for each mode, with which :attr:`ansatz` prepares its state.
@@ -72,7 +72,7 @@ class ModesResult:
     def circuits(self) -> tuple[QuantumCircuit, ...]:
         """For each mode, the circuit whose amplitudes are in proportion to ``sqrt(M_ii) u_i``.
 
-        They are at the problem's addresses. For a complex pair, one more qubit parts the real
+        They are at the problem's addresses. For a complex pair, one more qubit separates the real
         amplitudes from the imaginary.
         """
         return tuple(map(self._ansatz.bound, self.parameters))
@@ -105,20 +105,20 @@ class Modes:
         epsilon: The relative error at which an eigenvalue counts as converged.
         ansatz: The default reaches every real state. It is the tree of :class:`VQLS`; or, with shot
             noise and up to 10 qubits, ``real_amplitudes`` with about two parameters per amplitude.
-        depth: Use a shallow ansatz in its place: ``real_amplitudes`` with this many repetitions.
+        depth: Use a shallow ansatz instead: ``real_amplitudes`` with this many repetitions.
         initial_point: The first mode's parameters, or a row for each of the first few modes. The
             others start at random.
-        optimizer: From ``qiskit_algorithms``, or a function like SciPy's ``minimize``. By default
+        optimizer: One of ``qiskit_algorithms``, or a function like SciPy's ``minimize``. By default
             it is a quasi-Newton method, or Adam if the primitive has shot noise.
         estimator: Evaluates the cost. With no primitive, the state is simulated exactly, and the
             gradient is analytic.
-        sampler: Evaluates the cost in its place, with one circuit per mask.
-        shots: The sampler's, for each expectation value.
-        gradient: For the estimator. By default it is the parameter shift rule.
+        sampler: Evaluates the cost instead of an estimator, with one circuit per mask.
+        shots: The sampler's shots for each expectation value.
+        gradient: Computes the estimator's gradients. By default it is the parameter shift rule.
         pass_manager: Transpiles for the primitive's backend.
-        callback: Called after each evaluation with their number, the parameters and the cost.
-        seed: Of the random starting points. A primitive and an optimizer have seeds of their own.
-        progress: Show a bar at a terminal.
+        callback: Called after each evaluation with the count so far, the parameters and the cost.
+        seed: Fixes the random starting points. A primitive and an optimizer have their own seeds.
+        progress: Show a progress bar at a terminal.
 
     >>> Modes(count=2, seed=0).solve([[2.0, -1.0], [-1.0, 2.0]], np.eye(2)).eigenvalues.round(3)
     array([1., 3.])

@@ -55,7 +55,7 @@ def judge(pencil: Pencil, vectors: np.ndarray, epsilon: float) -> Verdict:
         if margin < noises[i] or i in rigid:
             return f"{stated}, which round-off in the stiffness may change by more than epsilon"
         if (below := count_below(value - margin)) > i:
-            return f"{stated}, which is too high, as the true ones clearly below it number {below}"
+            return f"{stated}, which is too high, as it is clearly above {below} of the true ones"
         if count_below(value + margin) <= i:
             return f"{stated}, which is too low, so it repeats part of another mode"
         return None

@@ -52,12 +52,12 @@ class Descent:
     """Minimises the Rayleigh quotient of the tree's state.
 
     Attributes:
-        pencil: Has the tree, and the mass in which states are orthogonal.
-        directions: From :func:`patch_directions`.
+        pencil: Holds the tree, and the mass in which states are orthogonal.
+        directions: The columns of :func:`patch_directions`.
         earlier: The states of the modes so far, as orthonormal rows.
         images: B times each.
         cost: The circuit's quotient, for its parameters.
-        gradient: Likewise its gradient.
+        gradient: That quotient's gradient by the parameters.
     """
 
     pencil: Pencil

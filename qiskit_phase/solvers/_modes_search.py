@@ -20,11 +20,11 @@ class Quotient:
     """The cost ``(<A> + sum of |<p|psi>|^2) / <B>`` of an ansatz's state psi.
 
     Args:
-        pencil: Has A and B.
+        pencil: Holds A and B.
         ansatz: Prepares psi.
         penalties: The vectors p, as rows.
         primitive: Gives the expectation values, if there is one.
-        report: Is told the parameters and the cost of each evaluation.
+        report: Is called with the parameters and the cost of each evaluation.
 
     Attributes:
         history: The cost at each evaluation.

@@ -63,8 +63,8 @@ def make_frame(
         matrix: K.
         nodes: The node of each DoF, numbered from 0.
         modes: Columns that K nearly annihilates. Every level can represent them.
-        addresses: Of the DoFs. A coarse function gets one among those of its aggregate, so that
-            the masks of a column have their high bits in common.
+        addresses: Those of the DoFs. A coarse function gets one among those of its aggregate, so
+            that the masks of a column have their high bits in common.
         recipe: How the levels are made.
     """
     places = np.zeros(nodes.max() + 1, dtype=np.int64)

@@ -40,7 +40,7 @@ class Pencil:
 
     @property
     def is_real(self) -> bool:
-        """Whether the modes are. If not, one more qubit parts real from imaginary amplitudes."""
+        """Whether the modes are. If not, one more qubit separates real and imaginary parts."""
         return self.stiffness.dtype.kind == self.mass.dtype.kind == "f"
 
     @property

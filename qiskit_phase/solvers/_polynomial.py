@@ -15,7 +15,7 @@ _MAX_LEAST = 0.99
 """The range of the eigenvalues must not shrink to a point."""
 
 _LOWER_ENDS = (-0.02, -0.05, -0.1, -0.2, -0.4)
-"""As multiples of the least eigenvalue. They raise the degree, and lower the peak."""
+"""Ends to try, as multiples of the least eigenvalue. They raise the degree, and lower the peak."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Inverse(ABC):
         return series
 
     def peak(self, degree: int) -> float:
-        """Return the polynomial's largest size, which it has near 0. The amplitude is over it."""
+        """Return the polynomial's largest size, near 0. The amplitude is divided by it."""
         x = np.linspace(max(self.low, -3 * self.least), min(self.high, 2 * self.least), 1000)
         x[np.abs(x) < 1e-6 * self.least] = 1e-6 * self.least
         return float(np.abs((1 - self._residual(x, degree)) / x).max())
@@ -72,7 +72,7 @@ class Inverse(ABC):
 
 
 class OddInverse(Inverse):
-    """For eigenvalues of both signs, or singular values: ``low`` is ``-high``.
+    """The inverse for eigenvalues of both signs, or singular values: ``low`` is ``-high``.
 
     Its degree, about ``ln(2 / error) high / least``, is the least for its error.
     """
@@ -94,7 +94,7 @@ class OddInverse(Inverse):
 
 
 class EdgeInverse(Inverse):
-    """For positive eigenvalues. A polynomial can be steeper the nearer it is to an end.
+    """The inverse for positive eigenvalues, which can be steeper the nearer they are to an end.
 
     If ``low`` is not negative, R is Chebyshev's residual polynomial, and the degree is about
     ``ln(2 / error) sqrt(high / least) / 2``. Otherwise R is the sum of two kernels, at plus and

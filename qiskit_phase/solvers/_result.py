@@ -40,7 +40,7 @@ class SolverResources:
             include two parameter shifts for each entry of each gradient.
         num_toffoli: For HHL and QSVT, the cost of one run on an error-corrected machine, as in a
             :class:`SolverEstimate`. For the variational solvers it is ``None``.
-        num_logical_qubits: The qubits that this run takes, or ``None`` likewise.
+        num_logical_qubits: The qubits that this run takes, or ``None`` for those solvers.
     """
 
     num_qubits: int
@@ -94,12 +94,16 @@ class SolverResult:
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
-        """Prepares the solution from all zeros. It is built when it is first asked for.
+        """The circuit that prepares the solution from all zeros. It is built on first use.
 
-        Where every ancilla is 0, the amplitudes of its low qubits are in proportion to the solution
-        at its addresses, before a scaling is undone. With the multilevel preconditioner they are
-        the solution's coefficients in the frame instead. If the method doubled the system, the
-        qubit above them is 1 for HHL, and for VQLS it parts the real amplitudes from the imaginary.
+        Where every ancilla is 0, the amplitudes of its low qubits are in proportion to the
+        solution, before a scaling is undone. VQLS holds it at the problem's addresses, and HHL and
+        QSVT at those of the result's ``encoding``. With the multilevel preconditioner, the
+        amplitudes are the solution's coefficients in the preconditioner's basis instead.
+
+        Two cases take one more qubit, above those. For a matrix that is not Hermitian, HHL holds
+        the solution where that qubit is 1. For a complex system, VQLS holds the real part where it
+        is 0, and the imaginary part where it is 1.
 
         Raises:
             ValueError: The circuit is too large to build.
@@ -123,10 +127,10 @@ class SolverResult:
         Args:
             functional: A weight for each free DoF, or for each entry of :attr:`field`.
                 ``"compliance"`` is the conjugate of the load.
-            shots: For all circuits together. A complex value takes as many again.
+            shots: The number of shots, for all circuits together. A complex value takes twice that.
             sampler: Runs the circuits. By default the shots are drawn from a simulation.
             pass_manager: Transpiles for the sampler's backend.
-            seed: Of the default simulation.
+            seed: Makes the shots of the default simulation repeat.
 
         Raises:
             ValueError: The functional has neither length, or there are too few shots.
@@ -209,9 +213,9 @@ class Outcome:
 
     Attributes:
         y: The solution, on n qubits.
-        error_bound: As in :class:`SolverResult`.
-        circuit: Likewise, or a function that builds it.
-        resources: Likewise.
+        error_bound: A bound on its relative error, in the user's unknowns.
+        circuit: The circuit that prepares it, or a function that builds that.
+        resources: What the solve takes on a device.
         readout: Measures y; ``None`` if it is zero.
         details: The fields that the method's own result adds.
     """

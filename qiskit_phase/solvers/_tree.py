@@ -28,7 +28,7 @@ class TreeAnsatz:
     the level's 2^k gates, which are the Walsh series of those angles.
 
     Attributes:
-        num_qubits: n.
+        num_qubits: The number of qubits, n.
         used: The addresses that are not padding.
     """
 

@@ -68,7 +68,7 @@ class VQLSResult(SolverResult):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VQLS:
-    """Solve by minimising a cost over the states psi of an ansatz.
+    """Solve ``K u = f`` by minimising a cost over the states psi of an ansatz: a tunable circuit.
 
     With A the normalised matrix and U the circuit of the load b, the costs are:
 
@@ -92,23 +92,24 @@ class VQLS:
         cost: ``"auto"`` is the energy if the matrix is definite, and otherwise the global cost.
         ansatz: The default reaches every real state. It is a tree of RY and CX gates with one
             parameter per amplitude. With an optimizer or with shot noise, up to 10 qubits, it is
-            ``real_amplitudes`` with about two. Up to 10 qubits, the default's parameters are always
-            reported for ``real_amplitudes``; ``"tree"`` asks for the tree and its own parameters.
-        depth: Use a shallow ansatz in its place: ``real_amplitudes`` with this many repetitions.
-        initial_point: For the ansatz, or for either default one. By default it is random, and the
-            default search of a small problem may start up to three times.
-        optimizer: From ``qiskit_algorithms``, or a function like SciPy's ``minimize``. By default
-            L-BFGS-B, or Adam if the primitive has shot noise.
+            ``real_amplitudes`` with about two per amplitude. Up to 10 qubits, the default's
+            parameters are always reported for ``real_amplitudes``; ``"tree"`` asks for the tree and
+            its own parameters.
+        depth: Use a shallow ansatz instead: ``real_amplitudes`` with this many repetitions.
+        initial_point: The parameters to start from, for the given ansatz or for either default one.
+            By default they are random, and the search of a small problem may start three times.
+        optimizer: One of ``qiskit_algorithms``, or a function like SciPy's ``minimize``. By default
+            it is L-BFGS-B, or Adam if the primitive has shot noise.
         estimator: Evaluates the cost. With no primitive, the state is simulated exactly, and the
             gradient is analytic.
-        sampler: Evaluates the cost in its place, with one circuit per mask.
-        shots: The sampler's, for each of the cost's two expectation values.
-        gradient: For the estimator. By default it is the parameter shift rule.
+        sampler: Evaluates the cost instead of an estimator, with one circuit per mask.
+        shots: The sampler's shots for each of the cost's two expectation values.
+        gradient: Computes the estimator's gradients. By default it is the parameter shift rule.
         pass_manager: Transpiles for the primitive's backend.
-        callback: Called after each evaluation with their number, the parameters and the cost.
+        callback: Called after each evaluation with the count so far, the parameters and the cost.
         scaling: Solve ``S K S``, for a diagonal S that evens out the rows, and undo it afterwards.
-        seed: Of the random starting points. A primitive and an optimizer have seeds of their own.
-        progress: Show a bar at a terminal.
+        seed: Fixes the random starting points. A primitive and an optimizer have their own seeds.
+        progress: Show a progress bar at a terminal.
 
     >>> VQLS(seed=0).solve([[2.0, 1.0], [0.0, -4.0]], [4.0, 8.0]).solution.round(2)
     array([ 3., -2.])

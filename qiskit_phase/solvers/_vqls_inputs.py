@@ -36,17 +36,17 @@ class VQLSInputs:
 
     @cached_property
     def operator(self) -> SparsePauliOp:
-        """A: the matrix over its norm, and negated if it is negative definite."""
+        """A: the matrix divided by its norm, and negated if it is negative definite."""
         return to_sparse_pauli_op(self._cost.matrix)
 
     @cached_property
     def load(self) -> QuantumCircuit:
-        """Prepares b from all zeros."""
+        """The circuit that prepares b from all zeros."""
         return self._cost.load.copy()
 
     @property
     def ansatz(self) -> QuantumCircuit:
-        """In RX, RY, RZ and CX gates."""
+        """The ansatz, in RX, RY, RZ and CX gates, with its parameters unbound."""
         return self._simulator.circuit
 
     @property

@@ -23,7 +23,7 @@ class StateReadout:
     For unit vectors, ``4 <c|psi><psi|t> = |<t + c|psi>|^2 - |<t - c|psi>|^2``, which has the sign.
 
     Attributes:
-        cost: Has the target and the denominator.
+        cost: Holds the target and the denominator.
         circuit: Prepares psi.
         state: Its simulation, from which the shots are drawn if there is no sampler.
     """

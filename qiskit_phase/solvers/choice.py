@@ -21,7 +21,7 @@ ROUND_OFF_MARGIN = 0.95
 _LEAST_ERROR = 1e-10
 SMALL_QUBITS = 10
 _SMALL_WORK = 1 << 29
-"""Up to these limits on qubits, and on uses times amplitudes, the circuit's basis is promised."""
+"""Up to these limits on qubits, and on uses times amplitudes, a problem keeps its addresses."""
 
 _MANY_ENTRIES = 20_000
 _LEAST_WORK_PER_ENTRY = 8
@@ -39,9 +39,9 @@ class Choice:
 
     Attributes:
         system: What is solved.
-        epsilon: The solver's option.
-        preconditioner: Likewise.
-        block_encoding: Likewise.
+        epsilon: The relative error that the user allows.
+        preconditioner: The one that the user asked for, or ``"auto"``.
+        block_encoding: The one that the user asked for, or ``"auto"``.
         make: Gives the method's circuit for a form and a signal.
         least: Gives the singular value from which a form is inverted.
         needs_walk: Whether the method needs a Hermitian block.
@@ -174,8 +174,8 @@ class Choice:
 
     def _why_no_stencil(self) -> str:
         reorder = (
-            " This problem is small, so it keeps its addresses and any scaling: if it is such a "
-            "grid, pass problem.reorder('grid'), and leave scaling out."
+            " This problem is small, so the solver neither reorders it nor drops its scaling. If "
+            "it is such a grid, pass problem.reorder('grid'), and leave scaling out."
         )
         return (
             "block_encoding='stencil' needs a tensor grid with constant coefficients, and no "

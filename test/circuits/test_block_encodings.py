@@ -179,7 +179,7 @@ def test_row_sum_alpha_is_near_the_norm():
 @both
 @pytest.mark.parametrize("points", [32, 60, 120, 240])
 @pytest.mark.parametrize("mesh", [paper.plate, paper.cube])
-def test_cx_a_term(encode, mesh, points):
+def test_cx_per_term(encode, mesh, points):
     problem = laplacian(mesh(points))
     assert encode(problem).resources().num_cx <= 4.5 * qp.summarize(problem).num_terms
 

@@ -42,7 +42,7 @@ def test_ideal_counts_give_the_exact_value(kind, qubits, seed, scale, as_paulis)
     assert 0 <= found.standard_error / scale < 0.1
 
 
-def test_one_circuit_a_mask_with_shots_by_weight():
+def test_one_circuit_per_mask_with_shots_by_weight():
     problem = qp.poisson(paper.plate(100))
     measurement, blocks = mask_measurement(problem), list(qp.iter_pauli_blocks(problem))
     assert len(measurement.circuits()) == qp.estimate(problem).num_masks

@@ -170,7 +170,7 @@ def test_the_gradient_follows_the_pass_managers_layout(problems):
     np.testing.assert_allclose(np.append(*seen[1]), np.append(*seen[0]), atol=1e-9)
 
 
-def test_shots_on_aer_with_a_circuit_a_mask(problems, error):
+def test_shots_on_aer_with_a_circuit_per_mask(problems, error):
     problem, sampler = problems("poisson 2"), recording(SamplerV2(seed=0))
     result = VQLS(sampler=sampler, shots=600, epsilon=0.2, seed=0).solve(problem)
     assert error(problem, result.solution) <= 0.06
