@@ -108,7 +108,7 @@ def solved_rows(cases):
         used, price = result.resources, solver.estimate(problem)
         own = result.uses, used.num_qubits, used.num_cx, used.num_toffoli
         assert own == (price.uses, price.num_qubits, price.num_cx, price.num_toffoli)
-        assert abs(price.success_probability / result.success_probability - 1) < 0.01
+        assert abs(price.success_probability / result.success_probability - 1) < 3 * solver.epsilon
         found = error(problem, result)
         assert found <= result.error_bound <= solver.epsilon
         yield [*price_row(name, problem, solver, price), f"{found:.1e}", f"{seconds:.1f}"]

@@ -67,7 +67,8 @@ def _run(args: argparse.Namespace) -> None:
         rows.append(("preconditioners", "", figures))
     else:
         rows.append(("", "preconditioner", tuple(figures)))
-        across = zip(*(column.values() for column in figures.values()), strict=True)
+        columns = [column | {"work": round(column["work"])} for column in figures.values()]
+        across = zip(*(column.values() for column in columns), strict=True)
         rows += [("", label, row) for label, row in zip(_FIGURES.values(), across, strict=True)]
     report(rows, args.json)
 

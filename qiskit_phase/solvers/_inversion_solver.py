@@ -89,7 +89,9 @@ class InversionSolver(ABC):
     def estimate(self, problem: ProblemOrMatrix, rhs: ArrayLike | None = None) -> SolverEstimate:
         """Count the gates and qubits that ``solve`` would take, without building its circuit.
 
-        This reaches far past what can be simulated: a million DoFs take a minute or two.
+        This reaches far past what can be simulated: a million DoFs take a minute or two. If a
+        stencil has the least work but is too long to simulate, the estimate is the stencil's, while
+        ``solve`` falls back on the row-sum encoding.
 
         Raises:
             ValueError: There is no load, the system is singular or has more than 22 qubits, or the

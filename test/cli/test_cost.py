@@ -29,4 +29,5 @@ def test_the_cost_shows_the_toffolis_and_says_if_the_grid_ordering_is_cheaper(tm
     printed = capsys.readouterr()
     rows = [" ".join(row.split()) for row in printed.out.splitlines()]
     assert {"block encoding stencil", f"Toffoli gates {price.num_toffoli:,}"} <= set(rows)
+    assert f"CX gates, with amplification {round(price.work):,}" in rows
     assert not printed.err
