@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs tutorials picture test-oldest benchmark
+.PHONY: demo test lint docs tutorials pictures test-oldest benchmark
 
 demo: $(VENV)/.package
 	$(BIN)/qiskit-phase demo
@@ -24,11 +24,9 @@ docs: $(VENV)/.group-docs
 tutorials: $(VENV)/.group-test
 	$(BIN)/python test/notebooks.py tutorials/*.ipynb
 
-# Draw the README's picture by running the README's code.
-picture: $(VENV)/.group-test
-	mkdir -p build
-	sed -n '/^```python/,/^```$$/{/^```/!p;}' README.md | (cd build && $(abspath $(BIN))/python -)
-	cp build/plate.png docs/images
+# Draw the pictures of the README and the recipes by running their code.
+pictures: $(VENV)/.group-test
+	$(BIN)/python test/pages.py
 
 # The tests, with each direct dependency at the oldest version that pyproject.toml allows.
 test-oldest:
