@@ -1,4 +1,4 @@
-"""Masks, terms, 1-norm and time of each ordering, beside the file's and reverse Cuthill-McKee."""
+"""Masks, terms, 1-norm and time of each ordering, beside reverse Cuthill-McKee."""
 
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -6,14 +6,16 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 import qiskit_phase as qp
 from benchmarks._common import laplacian, make_parser, print_table, timed
 
-MESHES = ["plate_12", "plate_14", "cracked_14", "halfpipe_14", "block_12"]
+MESHES = ["plate_12", "plate_14", "cracked_14", "halfpipe_14", "block_12", "plate_20"]
+TANGLED, MOST_TANGLED_DOFS = ("natural", "reverse Cuthill-McKee"), 1 << 16
+"""On a larger mesh, these orderings leave too many terms to count."""
 
 
 def orderings(problem, effort):
     """Return the ways to order a problem, by name."""
     matrix = problem.matrix
     return {
-        "as in the file": lambda: problem.reorder("natural"),
+        "natural": lambda: problem.reorder("natural"),
         "reverse Cuthill-McKee": lambda: problem.reorder(np.argsort(reverse_cuthill_mckee(matrix))),
         "lattice": lambda: problem.reorder("lattice"),
         "auto": lambda: problem.reorder("auto"),
@@ -25,7 +27,10 @@ def orderings(problem, effort):
 def rows(folder, names, effort):
     """Yield a row for each mesh and ordering."""
     for name in names:
-        for label, order in orderings(laplacian(name, folder), effort).items():
+        given = laplacian(name, folder)
+        for label, order in orderings(given, effort).items():
+            if label in TANGLED and len(given.free_dofs) > MOST_TANGLED_DOFS:
+                continue
             problem, seconds = timed(order)
             size = qp.summarize(problem)
             yield (
@@ -45,7 +50,7 @@ def main():
     parser.add_argument("names", nargs="*", default=MESHES)
     parser.add_argument("--effort", type=float, default=1.0)
     args = parser.parse_args()
-    qp.Problem.from_matrix(laplacian("halfpipe_8").matrix)  # Compile before timing.
+    qp.Problem.from_matrix(laplacian("halfpipe_12").matrix)  # Compile before timing.
     header = ["mesh", "ordering", "qubits", "masks", "terms", "1-norm", "seconds to order"]
     print_table(header, rows(args.meshes, args.names, args.effort))
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from qiskit_phase.encoding import _graph_kernels
 
-_LARGE = 1 << 14
+_LARGE = 1 << 11
 
 
 @dataclass(frozen=True, eq=False)

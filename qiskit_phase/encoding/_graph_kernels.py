@@ -1,31 +1,9 @@
 """Compiled passes over a graph in CSR form. Callers allocate every array."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import config, types, uint32
-from numba.extending import intrinsic
+from numba import uint32
 
-from qiskit_phase._support.jit import kernel
-
-
-def _declare_prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Ask the processor to load ``array[index]`` into its cache, and do not wait for it."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        pointer = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
-        builder.call(function, [pointer, word(0), word(3), word(1)])  # To read, and keep, data.
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64), generate
-
-
-_prefetch: Any = (lambda array, index: None) if config.DISABLE_JIT else intrinsic(_declare_prefetch)
+from qiskit_phase._support.jit import kernel, prefetch
 
 
 @kernel
@@ -76,8 +54,8 @@ def renumber(
         while at < found:
             # The rows of a shuffled matrix are far apart in memory, so ask for them in advance.
             if at + 16 < found:
-                _prefetch(indptr, order[at + 16])
-                _prefetch(indices, indptr[uint32(order[at + 8])])
+                prefetch(indptr, order[at + 16])
+                prefetch(indices, indptr[uint32(order[at + 8])])
             vertex = uint32(order[at])
             for edge in range(indptr[vertex], indptr[vertex + 1]):
                 other = uint32(indices[uint32(edge)])

@@ -179,12 +179,8 @@ def relax(graph: Graph, lattice: Lattice, rounds: int) -> Lattice:
         wide = rounds // 2 * ((bits > 14) + (bits > 16))
         schedule = [32] * wide + [8] * (rounds // 2 if wide else rounds)
     for smoothing in schedule:
-        lattice = cut(
-            graph,
-            graph.smooth(_rows(lattice.addresses, lattice.axes), smoothing),
-            bits,
-            lattice.axes,
-        )
+        layout = graph.smooth(_rows(lattice.addresses, lattice.axes), smoothing)
+        lattice = cut(graph, layout, bits, lattice.axes)
         best = min(best, lattice, key=_cost)
     return best
 

@@ -26,6 +26,8 @@ _LARGE_WORK_PER_ENTRY, _LARGE_WORK_PER_MASK = 10, 20_000
 _COMMON_MASKS = 64
 """In a large graph, a vertex moves only to where it has one of so many masks to a neighbour."""
 _SEARCH_WORK, _SEARCH_CAP = 200_000, 10**10
+_SEARCHED_WHOLE = 1 << 16
+"""Above so many vertices, the long search visits only those that have rare masks."""
 _SLICE = 50_000_000
 """The most work between two chances for Ctrl-C."""
 
@@ -143,7 +145,7 @@ def search(
     entries, count = len(graph.indices), max(2, len(starts))
     work = effort * max(min(_SEARCH_WORK * entries, _SEARCH_CAP), 10 * _QUENCH_WORK * entries)
     # A solid has rare masks nearly everywhere, so all of it is searched if the work allows.
-    if graph.is_large and not (graph.is_dense and work > 10_000 * entries):
+    if len(graph) > _SEARCHED_WHOLE and not (graph.is_dense and work > 10_000 * entries):
         # The vertices that are not visited hold the lattice in place, so it bears more heat.
         hot = float(np.interp(np.log10(1 + work), [7, 9], [0.03, 0.11]))
         phases = [

@@ -83,6 +83,35 @@ def test_auto_is_good_on_any_shape_turned_shuffled_or_without_coordinates(shape)
     assert masks(scrambled(problem, 0, coordinates=False)) < 90
 
 
+LARGE_SHAPES = {
+    "plate": lambda: paper.plate(7700),
+    "halfpipe": lambda: paper.halfpipe(7700),
+    "no address to spare": lambda: paper.cracked_plate(8192),
+    "graded": lambda: moved(paper.plate(7700), lambda x, y: np.exp([4 * x, 4 * y])),
+    "spiral": lambda: moved(shuffled(strip(960)), spiral),
+}
+
+
+@pytest.mark.parametrize("shape", LARGE_SHAPES)
+def test_a_packed_mesh_stays_near_the_perfect_lattice(shape):
+    problem = laplacian(LARGE_SHAPES[shape]())
+    # A perfect 64 x 128 lattice of triangles has 56 masks.
+    for candidate in (problem, scrambled(problem, 0), scrambled(problem, 0, coordinates=False)):
+        assert candidate.encoding.num_qubits == 13
+        assert masks(candidate) < 2.1 * 56
+
+
+@pytest.mark.parametrize("searched_whole", [0, 1 << 16])
+def test_a_large_mesh_gains_from_the_search_on_any_threads(monkeypatch, searched_whole):
+    monkeypatch.setattr("qiskit_phase.encoding._search._SEARCHED_WHOLE", searched_whole)
+    problem = laplacian(paper.plate(3800))
+    best = problem.reorder("optimized", effort=0.03)
+    assert masks(best) < masks(problem) < masks(problem.reorder("lattice"))
+    monkeypatch.setattr("qiskit_phase.encoding._search.thread_count", lambda threads: 1)
+    monkeypatch.setattr("qiskit_phase._support.checks.thread_count", lambda threads: 1)
+    assert problem.reorder("optimized", effort=0.03).encoding == best.encoding
+
+
 def test_solid():
     problem = laplacian(paper.cube(1900))
     assert masks(problem) < 250
