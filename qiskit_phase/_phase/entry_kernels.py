@@ -6,6 +6,19 @@ from qiskit_phase._support.jit import kernel
 
 
 @kernel
+def size_range(words: np.ndarray) -> tuple[int, int]:
+    """Return the least and the largest absolute value of floats, all given by their 64 bits.
+
+    Sizes compare as their bits do, with NaN above infinity. Unlike floats, those vectorise.
+    """
+    unsigned = np.int64(2**63 - 1)
+    least, largest = unsigned, np.int64(0)
+    for k in range(len(words)):
+        least, largest = min(least, words[k] & unsigned), max(largest, words[k] & unsigned)
+    return least, largest
+
+
+@kernel
 def is_symmetric(
     indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, cursor: np.ndarray
 ) -> bool:

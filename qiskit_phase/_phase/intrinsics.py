@@ -11,11 +11,10 @@ from llvmlite import ir
 from numba import config, types
 from numba.extending import intrinsic
 
-ROW_BITS = 6
-"""Entries add signed rows in pieces of 2^6 values, read from a table."""
+LANE_BITS, ROW_BITS = 3, 6
+"""An entry adds its signed row as one vector of 2^3 values, or in pieces of 2^6."""
 
-ROW = 1 << ROW_BITS
-LANES = 8
+LANES, ROW = 1 << LANE_BITS, 1 << ROW_BITS
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -43,24 +42,46 @@ def _lanes(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
-@intrinsic
-def add_row(typing_context: Any, data: Any, at: Any, signs: Any, row: Any, value: Any) -> Any:
-    """``data[at : at + 64] += value * signs[row : row + 64]``, with no loop and no checks."""
+def _splat(builder: Any, value: Any) -> Any:
+    """Return a vector with a float in every lane."""
+    vector = ir.Constant(_VECTOR, None)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+def _row_adder(vectors: int) -> Any:
+    """Make ``data[at + k] += value * (-1)^popcount(index & k)`` for so many vectors of ``k``.
+
+    ``signs`` is the flat Hadamard matrix of size 8. A longer row is the Kronecker product of two of
+    its rows, which leaves the first-level cache to the data.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factor = ir.Constant(_VECTOR, None)
-        for lane in range(LANES):
-            factor = builder.insert_element(factor, args[4], ir.IntType(32)(lane))
-        sums, terms = (
-            _lanes(context, builder, signature.args[k], *args[k : k + 2]) for k in (0, 2)
+        data, at, signs, index, value = args
+        last_row = index.type(ROW - LANES)
+        low = builder.and_(builder.shl(index, index.type(LANE_BITS)), last_row)
+        inner, outer = (
+            _lanes(context, builder, signature.args[2], signs, start)
+            for start in (low, builder.and_(index, last_row))
         )
-        for k in map(ir.IntType(64), range(ROW // LANES)):
-            term = builder.fmul(factor, builder.load(builder.gep(terms, [k]), align=8))
-            target = builder.gep(sums, [k])
+        first = builder.fmul(_splat(builder, value), builder.load(inner, align=8))
+        outer = builder.bitcast(outer, ir.DoubleType().as_pointer())
+        sums = _lanes(context, builder, signature.args[0], data, at)
+        for k in range(vectors):
+            sign, target = (builder.gep(array, [index.type(k)]) for array in (outer, sums))
+            term = builder.fmul(first, _splat(builder, builder.load(sign))) if k else first
             builder.store(builder.fadd(builder.load(target, align=8), term), target, align=8)
         return context.get_dummy_value()
 
-    return types.void(data, types.int64, signs, types.int64, types.float64), generate
+    @intrinsic
+    def add(typing_context: Any, data: Any, at: Any, signs: Any, index: Any, value: Any) -> Any:
+        return types.void(data, types.int64, signs, types.int64, types.float64), generate
+
+    return add
+
+
+add_vector, add_row = map(_row_adder, (1, ROW // LANES))
 
 
 def _vector_butterfly(stages: int) -> Any:
@@ -92,8 +113,8 @@ def _plain_store_word(array: np.ndarray, offset: int, word: np.uint64) -> None:
     array[offset : offset + 8] = np.array([word]).view(np.uint8)
 
 
-def _plain_add_row(data: np.ndarray, at: int, signs: np.ndarray, row: int, value: float) -> None:
-    data[at : at + ROW] += value * signs[row : row + ROW]
+def _plain_add(size: int, data: np.ndarray, at: int, _: Any, index: int, value: float) -> None:
+    data[at : at + size] += value * (-1.0) ** np.bitwise_count(index & np.arange(size))
 
 
 def _plain_butterfly(stages: int, data: np.ndarray, at: int, step: int) -> None:
@@ -105,5 +126,6 @@ def _plain_butterfly(stages: int, data: np.ndarray, at: int, step: int) -> None:
 
 
 if config.DISABLE_JIT:  # Kernels then run as Python, which cannot call an intrinsic.
-    popcount, store_word, add_row = lambda n: int(n).bit_count(), _plain_store_word, _plain_add_row
+    popcount, store_word = lambda n: int(n).bit_count(), _plain_store_word
+    add_vector, add_row = (partial(_plain_add, size) for size in (LANES, ROW))
     radix_2, radix_4, radix_8 = (partial(_plain_butterfly, stages) for stages in (1, 2, 3))

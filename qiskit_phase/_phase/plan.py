@@ -10,7 +10,7 @@ from scipy import sparse
 
 from qiskit_phase._phase import transform_kernels
 from qiskit_phase._phase.blocks import Blocks, min_terms, sort_into_blocks
-from qiskit_phase._phase.intrinsics import ROW, ROW_BITS
+from qiskit_phase._phase.intrinsics import LANE_BITS, ROW_BITS
 from qiskit_phase._phase.roundoff import HARMLESS, smallest_scale, weakest_hold
 from qiskit_phase._support.resources import map_on_threads
 
@@ -19,6 +19,8 @@ DEFAULT_RTOL = 1e-12
 BATCH_TERMS = 1 << 17
 """Terms in one task: enough to hide the cost of handing it to a thread, and few enough to stay in
 the cache until they are read."""
+
+_PARTIAL_SUMS = 512
 
 Measure = tuple[np.ndarray, np.ndarray]
 
@@ -81,8 +83,8 @@ class Plan:
             room = half * (len(masks) + int(masks[0] == 0))
         else:
             room = half * len(masks) * 2
-        z = np.empty(room, dtype=np.int64)
-        out = np.empty(room, dtype=np.float64 if self.blocks.is_hermitian else np.complex128)
+        z = _aligned(room).view(np.int64)
+        out = _aligned(room) if self.blocks.is_hermitian else _aligned(2 * room).view(np.complex128)
         ends = np.empty(len(masks), dtype=np.int64)
         transform_kernels.terms(self._job(), *span, self._work(span), z, out.view(np.float64), ends)
         used = ends[-1]
@@ -111,7 +113,7 @@ class Plan:
         """Return the number of terms and the 1-norm of each of a run of blocks, or of all."""
         span = span or (0, len(self.blocks.masks))
         counts = np.empty(span[1] - span[0], dtype=np.int64)
-        sums = np.zeros((len(counts), ROW))
+        sums = np.zeros((len(counts), min(_PARTIAL_SUMS, 1 << self.blocks.num_qubits)))
         transform_kernels.measure(self._job(), *span, self._work(span), counts, sums)
         with np.errstate(over="ignore"):
             return counts, sums.sum(axis=1) * self.unit
@@ -139,12 +141,16 @@ class Plan:
         return (blocks.num_qubits, *entries, self.local_bits, limits)
 
     def _work(self, span: tuple[int, int]) -> np.ndarray:
-        """Return a row for each channel and a spare one, starting on a cache line."""
+        """Return a row for each channel, and a spare one."""
         length = 1 << (self.blocks.num_qubits - int(self.blocks.masks[span[0]] != 0))
-        size = (len(self.blocks.values) + 1) * length
-        raw = np.empty(size + 8)
-        skip = -(raw.ctypes.data // 8) % 8
-        return raw[skip : skip + size].reshape(-1, length)
+        return _aligned((len(self.blocks.values) + 1) * length).reshape(-1, length)
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Return room for floats that starts on a cache line, so that no vector straddles two."""
+    raw = np.empty(size + 8)
+    skip = -(raw.__array_interface__["data"][0] // 8) % 8
+    return raw[skip : skip + size]
 
 
 def make_plan(
@@ -194,7 +200,8 @@ def _cheapest_local_bits(pairs: np.ndarray, bits: np.ndarray) -> np.ndarray:
     """Minimise ``pairs * 2^local`` additions of rows plus ``(bits - local) * 2^bits`` of FWHT.
 
     One more local bit doubles the first cost and saves one stage, so it pays while the rows cover
-    less than the whole block. Stages narrower than the table's rows are slow, and never chosen.
+    less than the whole block. Rows come as one vector or as whole pieces, and a vector is the
+    cheaper once a block has so many pairs that their pieces would cover it twice.
     """
     even = bits - np.ceil(np.log2(pairs)).astype(np.int64)
-    return np.minimum(np.maximum(even, ROW_BITS), bits)
+    return np.minimum(np.where(even < ROW_BITS - 1, LANE_BITS, np.maximum(even, ROW_BITS)), bits)

@@ -29,6 +29,16 @@ def sizes_of(values: np.ndarray) -> np.ndarray:
     return np.abs(values)
 
 
+def size_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the least and the largest of ``sizes_of(values)``. A NaN counts as the largest."""
+    if not len(values):
+        return np.inf, 0.0
+    floats = sizes_of(values) if values.dtype.kind == "c" else values
+    words = np.ascontiguousarray(floats, dtype=np.float64).view(np.int64)
+    least, largest = np.array(entry_kernels.size_range(words), dtype=np.int64).view(np.float64)
+    return least, largest
+
+
 def smallest_scale(matrix: sparse.csr_array) -> float:
     """Return the scale of the weakest row or column that has entries; infinite if none has.
 
@@ -51,10 +61,9 @@ def weakest_hold(matrix: sparse.csr_array) -> float:
     No row's scale shows such a spring, though the solution hangs on it. It either joins two parts,
     or holds the whole to the ground; then it is all that the rows' sums have left.
     """
-    size, hold = sizes_of(matrix.data), np.inf
-    largest = size.max(initial=0.0)
-    if size.min(initial=np.inf) < HARMLESS * largest:
-        inverse = largest / np.maximum(size, 1e-300 * largest + 1e-300)
+    (least, largest), hold = size_range(matrix.data), np.inf
+    if least < HARMLESS * largest:
+        inverse = largest / np.maximum(sizes_of(matrix.data), 1e-300 * largest + 1e-300)
         tree = minimum_spanning_tree(
             sparse.csr_array((inverse, matrix.indices, matrix.indptr), shape=matrix.shape)
         )
@@ -83,9 +92,8 @@ def is_clean(matrix: Any, tolerance: float) -> bool:
         return False
     if matrix.dtype != np.float64 or len(matrix.indptr) != matrix.shape[0] + 1:
         return False
-    size = np.abs(matrix.data)
-    largest = size.max()
-    return bool(largest < np.inf and size.min() > tolerance * largest and is_symmetric(matrix))
+    least, largest = size_range(matrix.data)
+    return bool(largest < np.inf and least > tolerance * largest and is_symmetric(matrix))
 
 
 def remove_round_off(matrix: sparse.csr_array, tolerance: float = ROUND_OFF) -> sparse.csr_array:
@@ -95,15 +103,14 @@ def remove_round_off(matrix: sparse.csr_array, tolerance: float = ROUND_OFF) -> 
     within ``tolerance`` of their scale (see :func:`_entry_scales`) are dropped. Those stay that
     matter beside the weakest row, or that are the only link between two parts.
     """
-    size = sizes_of(matrix.data)
-    if tolerance == 0 or not size.size:
+    if tolerance == 0 or not matrix.nnz:
         return matrix
     if not is_symmetric(matrix):
         matrix = _hermitian_if_close(matrix, tolerance)
-        size = sizes_of(matrix.data)
-    if size.min() > tolerance * size.max():
+    least, largest = size_range(matrix.data)
+    if least > tolerance * largest:
         return matrix
-    entries = matrix.tocoo()
+    entries, size = matrix.tocoo(), sizes_of(matrix.data)
     scales = _entry_scales(entries, entries.row, entries.col)
     noise = (size <= tolerance * scales) & (entries.row != entries.col)
     if not noise.any():

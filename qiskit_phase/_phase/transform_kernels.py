@@ -12,10 +12,12 @@ import numpy as np
 from numba import int64, uint64
 
 from qiskit_phase._phase.intrinsics import (
+    LANE_BITS,
     LANES,
     ROW,
     ROW_BITS,
     add_row,
+    add_vector,
     popcount,
     radix_2,
     radix_4,
@@ -25,9 +27,9 @@ from qiskit_phase._phase.intrinsics import (
 from qiskit_phase._support.jit import kernel, subkernel
 
 TILE_BITS = 12
-"""The first butterfly stages run on tiles of 2^12 values, which stay in the first-level cache."""
+"""The first butterfly stages run on tiles of up to 2^12 values, within the first-level cache."""
 
-_SIGNS = (-1.0) ** np.bitwise_count(np.arange(ROW)[:, None] & np.arange(ROW)).ravel()
+_SIGNS = (-1.0) ** np.bitwise_count(np.arange(LANES)[:, None] & np.arange(LANES)).ravel()
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
 
 
@@ -56,7 +58,7 @@ def _butterflies(data: np.ndarray, first: int, last: int, low: int, high: int) -
 @subkernel
 def _fwht(data: np.ndarray, low: int, high: int) -> None:
     """Transform ``data[:2^high]`` in place along index bits ``low:high``."""
-    middle = max(low, min(high, TILE_BITS))
+    middle = min(high, low + max(0, TILE_BITS - low) // 3 * 3)  # Whole passes of three stages.
     for first in range(0, 1 << high, 1 << middle):
         _butterflies(data, first, first + (1 << middle), low, middle)
     _butterflies(data, int64(0), 1 << high, middle, high)
@@ -74,7 +76,7 @@ def _transform(job: Any, block: int, work: np.ndarray) -> int:
     mask, local = masks[block], local_bits[block]
     bits = num_qubits - (mask != 0)
     below = (mask & -mask) - 1
-    width, signs = 1 << min(local, ROW_BITS), _SIGNS
+    signs = _SIGNS
     for channel in range(len(values)):
         data = work[channel]
         for k in range(1 << bits):
@@ -88,16 +90,17 @@ def _transform(job: Any, block: int, work: np.ndarray) -> int:
             state = states[uint64(pair)]
             index = (state & below) | (state >> 1 & ~below)
             address = index >> local << local
-            row = (index & (width - 1)) << ROW_BITS
-            if local == ROW_BITS:  # Most entries.
-                add_row(data, address, signs, row, value)
+            if local == LANE_BITS:
+                add_vector(data, address, signs, index, value)
+            elif local == ROW_BITS:
+                add_row(data, address, signs, index, value)
             elif local > ROW_BITS:
                 for piece in range(0, 1 << local, ROW):
                     signed = -value if popcount(piece & index) & 1 else value
-                    add_row(data, address + piece, signs, row, signed)
+                    add_row(data, address + piece, signs, index, signed)
             else:
-                for k in range(width):
-                    data[uint64(address + k)] += value * signs[uint64(row + k)]
+                for k in range(1 << local):
+                    data[uint64(address + k)] += -value if popcount(k & index) & 1 else value
         if not empty:
             _fwht(data, local, bits)
     return 1 << bits
@@ -135,13 +138,14 @@ def _cutoff(job: Any, block: int, length: int, work: np.ndarray) -> float:
 
 @subkernel
 def _emit_even(
-    mask: int, length: int, data: np.ndarray, cutoff: float, z: np.ndarray, out: np.ndarray, at: int
+    job: Any, block: int, length: int, work: np.ndarray, z: np.ndarray, out: np.ndarray, at: int
 ) -> int:
     """Write the terms of a real symmetric block from slot ``at``, and return the next slot.
 
     The pivot bit of z is whatever makes the number of Y factors even. Since the pivot is the
     lowest bit of the mask, z comes out ascending.
     """
+    mask, data, cutoff = job[1][block], work[0], max(job[6][0][block], job[6][2])
     pivot = mask & -mask
     above = -pivot if mask else 0
     small = 0
@@ -155,7 +159,7 @@ def _emit_even(
     if small == 0:
         return at + length
     # Closing the gaps afterwards keeps the loop above free of branches, so that it vectorises.
-    end = at
+    end, cutoff = at, _cutoff(job, block, length, work)
     for k in range(at, at + length):
         value = out[uint64(k)]
         z[uint64(end)], out[uint64(end)] = z[uint64(k)], value
@@ -202,10 +206,10 @@ def terms(
     at = int64(0)
     for block in range(first, last):
         length = _transform(job, block, work)
-        cutoff = _cutoff(job, block, length, work)
         if len(values) == 1:
-            at = _emit_even(masks[block], length, work[0], cutoff, z, out, at)
+            at = _emit_even(job, block, length, work, z, out, at)
         else:
+            cutoff = _cutoff(job, block, length, work)
             at = _emit_all(masks[block], 1 << num_qubits, work, cutoff, z, out, at)
         ends[block - first] = at
 
@@ -216,14 +220,14 @@ def measure(
 ) -> None:
     """Count the terms that ``terms`` would write for the blocks ``first:last``, and add them up.
 
-    Each block's absolute coefficients go to a row of ``sums``, in ``ROW`` partial sums, since one
-    sum alone could not be vectorised.
+    Each block's absolute coefficients go to a row of ``sums``, as partial sums, since one sum
+    alone could not be vectorised. The length of a row is a power of two.
     """
     channels = len(work) - 1
     for block in range(first, last):
         length = _transform(job, block, work)
         cutoff, found = _cutoff(job, block, length, work), 0
-        partial, width = sums[block - first], min(length, ROW)
+        partial, width = sums[block - first], min(length, sums.shape[1])
         for parity in range(min(2, channels)):
             real = work[parity]
             if channels == 4:
@@ -231,7 +235,7 @@ def measure(
                 for k in range(length):
                     kept = max(abs(real[k]), abs(imaginary[k])) > cutoff
                     real[k] = np.hypot(real[k], imaginary[k]) if kept else 0.0
-            for start in range(0, length, ROW):
+            for start in range(0, length, width):
                 for k in range(width):
                     size = abs(real[uint64(start + k)])
                     found += size > cutoff
@@ -249,7 +253,7 @@ def unpack(
     z_bits: np.ndarray,
     phases: np.ndarray,
 ) -> None:
-    """Write terms as Qiskit stores them: a byte a qubit, and the count of Y factors modulo 4."""
+    """Write terms as Qiskit stores them: one byte per qubit, and the count of Y factors modulo 4."""
     first = 0
     for block in range(len(masks)):
         mask, last = masks[block], ends[block]

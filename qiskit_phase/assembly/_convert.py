@@ -19,7 +19,7 @@ from qiskit_phase.assembly._operator import OperatorBuilder, term_bytes
 from qiskit_phase.assembly._planning import TransitionDepth, plan_for, prepare_to_stream
 from qiskit_phase.problem.source import ProblemOrMatrix
 
-_BATCHES_A_THREAD = 16
+_BATCHES_PER_THREAD = 16
 """With fewer than this to do, a further thread costs more than it saves."""
 
 
@@ -133,7 +133,7 @@ def iter_pauli_blocks(
 ) -> Iterator[PauliBlock]:
     """Yield the terms of :func:`to_sparse_pauli_op` one mask at a time, by ascending mask.
 
-    The arguments and errors are the same. Memory holds a few blocks a thread, however many terms
+    The arguments and errors are the same. Memory holds a few blocks per thread, however many terms
     there are, and a block stays valid for as long as it is kept.
 
     >>> for block in iter_pauli_blocks([[2.0, -1.0], [-1.0, 4.0]]):
@@ -146,7 +146,7 @@ def iter_pauli_blocks(
     prepare_to_stream(plan, threads)
     spans = plan.blocks.spans(BATCH_TERMS)
     return split_into_blocks(
-        map_on_threads(plan.terms, spans, min(threads, 1 + len(spans) // _BATCHES_A_THREAD))
+        map_on_threads(plan.terms, spans, min(threads, 1 + len(spans) // _BATCHES_PER_THREAD))
     )
 
 

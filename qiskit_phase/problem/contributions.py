@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qiskit_phase._phase.roundoff import remove_round_off
+from qiskit_phase._phase.roundoff import remove_round_off, size_range
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.problem.elements import TINY, Elements, out_of_range
@@ -90,14 +90,14 @@ class Contributions:
         plan = self._plans[0]
         weights = np.append(np.ones(self.num_cells) if self.factors is None else self.factors, 1)
         data, lift = plan.entries @ weights, plan.lift @ weights
-        largest = np.abs(data).max(initial=0)
+        least, largest = size_range(data)
         if not (np.isfinite(largest) and np.isfinite(lift).all()):
             raise out_of_range("The scaled matrix", "overflows")
         if 0 < largest < TINY:
             raise out_of_range("The scaled matrix", "underflows")
         pattern = plan.indices.copy(), plan.indptr.copy()
         matrix = sparse.csr_array((data, *pattern), shape=(len(free),) * 2)
-        if not data.all():
+        if least == 0:
             matrix.eliminate_zeros()
         return remove_round_off(matrix), lift
 
