@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 import time
 from collections import deque
 from functools import partial
@@ -98,6 +99,14 @@ def paulikit_runs(matrix):
         deque(parallel_decompose_arrays(matrix, atol=1e-14, **options), maxlen=0)
 
     return [partial(run, size) for size in (None, 1, 4, 16, 64)]
+
+
+def peak_memory():
+    """Return the most bytes that this process has held so far."""
+    import resource  # Windows has none.
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def use_two_cores():

@@ -1,8 +1,6 @@
 """The conversion's speed and memory, as ratios to its peers in the same run."""
 
 import multiprocessing
-import resource
-import sys
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -18,6 +16,7 @@ from benchmarks._common import (
     laplacian,
     make_parser,
     paulikit_runs,
+    peak_memory,
     print_table,
     race,
     stream,
@@ -63,8 +62,7 @@ def peak_growth(problem):
     qp.to_sparse_pauli_op(np.eye(2))
     before = psutil.Process().memory_info().rss
     qp.to_sparse_pauli_op(problem, threads=THREADS)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit - before
+    return peak_memory() - before
 
 
 def rows(folder, pool):

@@ -1,95 +1,127 @@
-"""Time and memory of each stage, from 12 to 20 qubits, on generated plates.
+"""Time and memory from a plate's points and cells to its terms, and a check of those terms.
 
-Each size runs in a process of its own, which starts from the mesh's points and cells.
+Each size runs in a process of its own, so that its peak memory is its own too.
 """
 
-import argparse
 import multiprocessing
 import tempfile
-import threading
-from collections import deque
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import qiskit_phase as qp
-from benchmarks._common import best_time, load_mesh, print_table, timed
+from benchmarks._common import (
+    best_time,
+    load_mesh,
+    make_parser,
+    peak_memory,
+    print_table,
+    stream,
+    timed,
+    use_two_cores,
+)
 
-STAGES = ["assemble", "order", "summarize", "truncate", "save"]
+LARGEST_SAVED = 20
+"""With more qubits than this, the operator takes gigabytes of disk."""
+
+_ROWS = 1 << 18
 
 
-def watched(function):
-    """Return a call's result, and its seconds and the process's peak megabytes as text."""
-    process, done = psutil.Process(), threading.Event()
-    peaks = [process.memory_info().rss]
-
-    def watch():
-        while not done.wait(0.005):
-            peaks.append(process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    result, seconds = timed(function)
-    done.set()
-    return result, f"{seconds:.3g} s, {max(peaks) / 1e6:,.0f} MB"
+def entries_by_mask(problem):
+    """Yield the embedded matrix's masks, rows and values, in pieces that take little memory."""
+    addresses = problem.encoding.addresses
+    for first in range(0, len(addresses), _ROWS):
+        part = problem.matrix[first : first + _ROWS].tocoo()
+        rows = addresses[first + part.row]
+        yield rows ^ addresses[part.col], rows, part.data
+    is_unused = np.ones(1 << problem.encoding.num_qubits, dtype=bool)
+    is_unused[addresses] = False
+    rows = np.flatnonzero(is_unused)
+    yield np.zeros_like(rows), rows, np.full(len(rows), problem.padding)
 
 
 def check(problem, samples=40):
     """Return the relative errors of Parseval's identity, and of some terms by the trace formula."""
-    entries, rng = problem.embedded_matrix.tocoo(), np.random.default_rng(0)
-    masks, size = entries.row ^ entries.col, entries.shape[0]
-    chosen = set(rng.choice(np.unique(masks), samples).tolist())
-    squares, worst = 0.0, 0.0
+    rng, size = np.random.default_rng(0), 1 << problem.encoding.num_qubits
+    squares, terms = 0.0, []
     for block in qp.iter_pauli_blocks(problem):
         squares += np.square(block.coefficients).sum()
-        if block.x in chosen:
-            rows, values = entries.row[masks == block.x], entries.data[masks == block.x]
-            for k in rng.integers(len(block.z), size=5):
-                signs = (-1.0) ** np.bitwise_count(block.z[k] & rows)
-                exact = 1j ** int(block.x & block.z[k]).bit_count() * (signs @ values) / size
-                worst = max(worst, abs(block.coefficients[k] - exact) * size / abs(values).sum())
-    return abs(squares * size / np.square(entries.data).sum() - 1), worst
+        k = rng.integers(len(block.z))
+        terms.append((block.x, int(block.z[k]), block.coefficients[k]))
+    terms = [terms[k] for k in rng.permutation(len(terms))[:samples]]
+    expected, (traces, scales) = 0.0, np.zeros((2, len(terms)))
+    for masks, rows, values in entries_by_mask(problem):
+        expected += np.square(values).sum()
+        for k, (x, z, _) in enumerate(terms):
+            own = np.flatnonzero(masks == x)
+            traces[k] += ((-1.0) ** np.bitwise_count(z & rows[own]) * values[own]).sum()
+            scales[k] += np.abs(values[own]).sum()
+    found = [size * value / 1j ** (x & z).bit_count() for x, z, value in terms]
+    return abs(squares * size / expected - 1), float((np.abs(found - traces) / scales).max())
+
+
+def write_mesh(name, meshes, folder):
+    """Put a mesh's points and cells into ``folder``."""
+    mesh = load_mesh(name, meshes)
+    np.savez(folder / "mesh.npz", points=mesh.points, cells=mesh.cells["triangle"])
 
 
 def measure(folder):
-    """Return the rows of the two tables for the mesh in ``folder``."""
-    warm = qp.poisson(load_mesh("plate_8"))
-    qp.truncate(warm, max_terms=10)
-    qp.save(warm, folder / "warm.parquet")
-    points, cells = (np.load(folder / f"{name}.npy") for name in ("points", "cells"))
-    costs = {}
-    plain, costs["assemble"] = watched(
-        lambda: qp.poisson(qp.Mesh(points, {"triangle": cells}), ordering="natural")
+    """Return the rows of the three tables for the mesh in ``folder``."""
+    warm = qp.poisson(load_mesh("plate_15"))  # Large enough to load every kernel.
+    qp.summarize(warm)
+    with np.load(folder / "mesh.npz") as arrays:
+        given = dict(arrays)
+    plain, assemble = timed(
+        lambda: qp.poisson(
+            qp.Mesh(given.pop("points"), {"triangle": given.pop("cells")}), ordering="natural"
+        )
     )
-    problem, costs["order"] = watched(lambda: plain.reorder("auto"))
-    size, costs["summarize"] = watched(lambda: qp.summarize(problem))
-    _, costs["truncate"] = watched(lambda: qp.truncate(problem, max_terms=10**6))
-    ways = qp.summarize, lambda given: deque(qp.iter_pauli_blocks(given), maxlen=0)
-    nanoseconds = [best_time(partial(way, problem)) / size.num_terms * 1e9 for way in ways]
-    _, costs["save"] = watched(lambda: qp.save(problem, folder / "operator.parquet"))
-    on_disk = (folder / "operator.parquet").stat().st_size / size.num_terms
-    stages = [size.num_qubits, len(problem.rhs), *(costs[stage] for stage in STAGES)]
-    terms = [size.num_masks, size.num_terms, *nanoseconds, on_disk]
-    return stages, [size.num_qubits, *terms, *check(problem)]
+    problem, order = timed(partial(plain.reorder, "auto"))
+    del plain
+    size, summarize = timed(partial(qp.summarize, problem))
+    errors, qubits = check(problem), size.num_qubits
+    stages = qubits, len(problem.rhs), assemble, order, summarize, peak_memory() // 10**6
+    seconds = min(summarize, best_time(partial(qp.summarize, problem)))
+    costs = [1e9 * time / size.num_terms for time in (seconds, best_time(partial(stream, problem)))]
+    terms = qubits, size.num_masks, size.num_terms, *costs, *errors
+    if qubits > LARGEST_SAVED:
+        return stages, terms, None
+    path = folder / "operator.parquet"
+    qp.truncate(np.diag([1.0, 2.0]), max_terms=1)
+    qp.save(np.eye(2), folder / "warm.parquet")
+    truncate = timed(partial(qp.truncate, problem, max_terms=10**6))[1]
+    save = timed(partial(qp.save, problem, path))[1]
+    on_disk = path.stat().st_size / size.num_terms
+    return stages, terms, (qubits, truncate, save, on_disk, peak_memory() // 10**6)
+
+
+def in_new_process(function, *arguments):
+    """Return a call's result. This process stays small, since a child inherits its peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def main():
     """Print the tables."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("qubits", nargs="*", type=int, default=[12, 14, 16, 18, 20])
-    rows = []
-    for qubits in parser.parse_args().qubits:
+    parser = make_parser(__doc__)
+    parser.add_argument("qubits", nargs="*", type=int, default=[14, 16, 18, 20])
+    args, rows = parser.parse_args(), []
+    use_two_cores()
+    for qubits in args.qubits:
         with tempfile.TemporaryDirectory() as name:
-            folder, mesh = Path(name), load_mesh(f"plate_{qubits}")
-            np.save(folder / "points.npy", mesh.points)
-            np.save(folder / "cells.npy", mesh.cells["triangle"])
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                rows.append(pool.submit(measure, folder).result())
-    print_table(["n", "DoFs", *STAGES], (row[0] for row in rows))
-    header = ["n", "masks", "terms", "ns a term, summarised", "streamed", "bytes a term, saved"]
-    print_table([*header, "Parseval error", "trace error"], (row[1] for row in rows))
+            in_new_process(write_mesh, f"plate_{qubits}", args.meshes, Path(name))
+            rows.append(in_new_process(measure, Path(name)))
+    headers = (
+        ["DoFs", "assemble, s", "order, s", "summarize, s", "peak memory, MB"],
+        ["masks", "terms", "ns per term, summarised", "streamed", "Parseval error", "trace error"],
+        ["truncate, s", "save, s", "bytes per term on disk", "peak memory, MB"],
+    )
+    for header, table in zip(headers, zip(*rows, strict=True), strict=True):
+        if any(table):
+            print_table(["n", *header], filter(None, table))
 
 
 if __name__ == "__main__":

@@ -20,10 +20,9 @@ def main():
     with tempfile.TemporaryDirectory() as cache:
 
         def seconds(code):
-            command, environment = [sys.executable, "-c", code], {"NUMBA_CACHE_DIR": cache}
-            return timed(lambda: subprocess.run(command, check=True, env=os.environ | environment))[
-                1
-            ]
+            command = [sys.executable, "-c", code]
+            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+            return timed(lambda: subprocess.run(command, check=True, env=variables))[1]
 
         first = seconds(CONVERSION)
         turns = [(seconds(IMPORTS), seconds(CONVERSION)) for _ in range(7)]

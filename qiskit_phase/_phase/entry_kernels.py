@@ -6,7 +6,7 @@ from qiskit_phase._support.jit import kernel
 
 
 @kernel
-def size_range(words: np.ndarray) -> tuple[int, int]:
+def size_range(words: np.ndarray) -> tuple[np.int64, np.int64]:
     """Return the least and the largest absolute value of floats, all given by their 64 bits.
 
     Sizes compare as their bits do, with NaN above infinity. Unlike floats, those vectorise.

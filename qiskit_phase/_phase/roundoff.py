@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from qiskit_phase._phase import entry_kernels
+from qiskit_phase._support.resources import require_memory
 
 ROUND_OFF = 5e-13
 """Node positions are rounded to 1e-16 of the domain, which is this much of an element that is
@@ -110,19 +111,24 @@ def remove_round_off(matrix: sparse.csr_array, tolerance: float = ROUND_OFF) -> 
     least, largest = size_range(matrix.data)
     if least > tolerance * largest:
         return matrix
-    entries, size = matrix.tocoo(), sizes_of(matrix.data)
-    scales = _entry_scales(entries, entries.row, entries.col)
-    noise = (size <= tolerance * scales) & (entries.row != entries.col)
+    what = f"Removing round-off from {matrix.nnz:,} entries"
+    require_memory(32 * matrix.nnz, what, "Use a smaller matrix.")
+    # No scale is above the largest entry, so only these can be round-off.
+    small = np.flatnonzero(sizes_of(matrix.data) <= tolerance * largest)
+    entries, size = matrix.tocoo(copy=False), sizes_of(matrix.data[small])
+    rows, columns = entries.row[small], entries.col[small]
+    scales = _entry_scales(entries, rows, columns)
+    noise = (size <= tolerance * scales) & (rows != columns)
     if not noise.any():
         return matrix
     if size[noise].max() > HARMLESS * sizes_of(matrix.diagonal()).min():
         noise &= size <= HARMLESS * smallest_scale(matrix)
     # A link below this size has left no trace in the diagonal entries that it was added to.
     if (felt := noise & (size > 4 * EPSILON * scales)).any():
-        links = _without(matrix, noise).astype(bool)
+        links = _without(matrix, small[noise]).astype(bool)
         parts = connected_components(links, directed=False)[1]
-        noise &= ~felt | (parts[entries.row] == parts[entries.col])
-    return _without(matrix, noise)
+        noise &= ~felt | (parts[rows] == parts[columns])
+    return _without(matrix, small[noise])
 
 
 def _without(matrix: sparse.csr_array, dropped: np.ndarray) -> sparse.csr_array:
@@ -156,7 +162,8 @@ def _entry_scales(matrix: sparse.coo_array, rows: np.ndarray, columns: np.ndarra
     that a penalty there hides nothing; the mean protects a field whose units make it small beside
     its coupling to another field.
     """
-    size = np.where(matrix.row == matrix.col, 0, sizes_of(matrix.data))
+    size = sizes_of(matrix.data)
+    size[matrix.row == matrix.col] = 0
     coupling = np.zeros(matrix.shape[0])
     np.maximum.at(coupling, matrix.row, size)
     np.maximum.at(coupling, matrix.col, size)

@@ -253,7 +253,7 @@ def unpack(
     z_bits: np.ndarray,
     phases: np.ndarray,
 ) -> None:
-    """Write terms as Qiskit stores them: one byte per qubit, and the count of Y factors modulo 4."""
+    """Write terms as Qiskit does: one byte per qubit, and the count of Y factors modulo 4."""
     first = 0
     for block in range(len(masks)):
         mask, last = masks[block], ends[block]

@@ -8,7 +8,7 @@ import skfem
 
 from qiskit_phase._support.checks import thread_count
 from qiskit_phase._support.resources import keep_heap_warm, map_on_threads
-from qiskit_phase.fem._basis import Batch, CellsBasis, iter_batches
+from qiskit_phase.fem._basis import Batch, iter_batches
 from qiskit_phase.fem._loads import Loads, Share, share_of
 from qiskit_phase.mesh import Mesh
 from qiskit_phase.problem import Problem
@@ -17,7 +17,10 @@ from qiskit_phase.problem.constraints import Constraints
 from qiskit_phase.problem.contributions import Contributions
 from qiskit_phase.problem.elements import TINY, Elements, local_matrices, out_of_range
 from qiskit_phase.problem.model import Model
-from qiskit_phase.problem.system import EncodingOptions
+from qiskit_phase.problem.system import EncodingOptions, require_room
+
+_BYTES_PER_ENTRY = 14
+"""For each entry of an element matrix: its packed value, and its share of the sum and the graph."""
 
 _MOST_THREADS = 4
 """Forms hold Python's lock between NumPy's operations, so further threads would only wait."""
@@ -28,18 +31,13 @@ def _product(u: Any, v: Any, w: Any) -> Any:
     return w.factor * u * v
 
 
-def symmetric_matrices(form: Any, basis: CellsBasis, **parameters: Any) -> np.ndarray:
-    """Return the element matrices of a symmetric form, with no asymmetry from round-off."""
-    matrices = local_matrices(form, basis, **parameters)
-    for i in range(1, basis.Nbfun):
-        matrices[:, i, :i] = matrices[:, :i, i]
-    return matrices
-
-
 def products(batch: Batch, factor: np.ndarray) -> np.ndarray:
     """Return the element matrices of ``factor * u * v``: a mass, a reaction or a Robin term."""
     basis = batch.basis()
-    return symmetric_matrices(_product, basis, factor=basis.spread(factor))
+    matrices = local_matrices(_product, basis, factor=basis.spread(factor))
+    for i in range(1, basis.Nbfun):  # Round-off leaves them slightly asymmetric.
+        matrices[:, i, :i] = matrices[:, :i, i]
+    return matrices
 
 
 def integrate(
@@ -56,11 +54,14 @@ def integrate(
         mesh: At the problem's order.
         materials: Evaluates the coefficients on a batch, whose cells have the given numbers. A
             user's functions may not be thread-safe, so it runs on the caller's thread, in order.
-        local: Turns a batch and its coefficients into element matrices, on any thread.
+        local: Turns a batch and its coefficients into symmetric element matrices, on any thread.
+            Only their upper triangles are kept.
         loads: The problem's loads, if it has any.
         count: The number of DoFs per point.
         what: What messages call the matrices.
     """
+    entries = sum(len(cells) * (count * cells.shape[1]) ** 2 for cells in mesh.cells.values())
+    require_room(count * len(mesh.points), entries, _BYTES_PER_ENTRY)
     groups: list[Elements] = []
 
     def tasks() -> Iterator[tuple[Any, ...]]:
@@ -68,7 +69,7 @@ def integrate(
         for name, cells in mesh.cells.items():
             width = count * cells.shape[1]
             dofs = np.empty((len(cells), width), dtype=np.int32)
-            groups.append(Elements(np.empty((len(cells), width, width)), dofs))
+            groups.append(Elements(np.empty((len(cells), width * (width + 1) // 2)), dofs))
             for batch in iter_batches(mesh, name, cells):
                 numbers = slice(offset + batch.rows.start, offset + batch.rows.stop)
                 with np.errstate(over="ignore", invalid="ignore"):
@@ -79,7 +80,10 @@ def integrate(
     def work(task: tuple[Any, ...]) -> tuple[Share | None, slice]:
         group, batch, numbers, values, forces = task
         with np.errstate(all="ignore"):  # The sum is checked.
-            group.matrices[batch.rows] = part = local(batch, values)
+            part, start = local(batch, values), 0
+            for i, length in enumerate(range(part.shape[1], 0, -1)):
+                group.matrices[batch.rows, start : start + length] = part[:, i, i:]
+                start += length
             # The integrand must keep its digits too, and it is the smaller on a large cell.
             if _sizes(part).min() < TINY * max(1, batch.largest_weight()):
                 raise out_of_range(f"The {what} of a cell", "underflows")

@@ -12,7 +12,7 @@ from qiskit_phase.fem import _boundary
 from qiskit_phase.fem._basis import Batch, iter_batches
 from qiskit_phase.fem._boundary import Dirichlet
 from qiskit_phase.fem._fields import Material, Value, cell_field, evaluate, is_array, sampler
-from qiskit_phase.fem._integration import integrate, mesh_problem, products, symmetric_matrices
+from qiskit_phase.fem._integration import integrate, mesh_problem, products
 from qiskit_phase.fem._loads import Loads, share_of
 from qiskit_phase.fem._materials import Continuum, conductivity_field
 from qiskit_phase.io.meshes import MeshLike, as_mesh
@@ -20,7 +20,7 @@ from qiskit_phase.mesh import Mesh
 from qiskit_phase.mesh.merging import warn_of_repeated_points
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.contributions import Contributions
-from qiskit_phase.problem.elements import Elements
+from qiskit_phase.problem.elements import Elements, local_matrices
 from qiskit_phase.problem.system import EncodingOptions, Padding
 
 
@@ -118,10 +118,10 @@ def _stiffness(batch: Batch, materials: tuple[np.ndarray, np.ndarray | None]) ->
     conductivity, reaction = materials
     basis, values = batch.for_gradients(conductivity)
     if len(values) == 1:
-        matrices = symmetric_matrices(_diffusion, basis, conductivity=values[0])
+        matrices = local_matrices(_diffusion, basis, conductivity=values[0])
     else:
         tensor = values.reshape(batch.mesh.points.shape[1], -1, *values.shape[1:])
-        matrices = symmetric_matrices(_directed_diffusion, basis, conductivity=tensor)
+        matrices = local_matrices(_directed_diffusion, basis, conductivity=tensor)
     return matrices if reaction is None else matrices + products(batch, reaction)
 
 

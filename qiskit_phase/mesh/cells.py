@@ -177,13 +177,14 @@ def group_equal(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Returns:
         The first row of each group, and the group of each row.
     """
-    order = np.lexsort(rows.T)
+    # A sort that need not be stable is several times as fast.
+    order = np.argsort(rows[:, 0]) if rows.shape[1] == 1 else np.lexsort(rows.T)
     rows = rows[order]
     new = np.ones(len(rows), dtype=bool)
     new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
     groups = np.empty(len(rows), dtype=np.int64)
     groups[order] = np.cumsum(new) - 1
-    return order[new], groups
+    return np.minimum.reduceat(order, np.flatnonzero(new)), groups
 
 
 def is_collapsed(name: str, rows: np.ndarray) -> np.ndarray:

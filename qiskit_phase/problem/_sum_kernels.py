@@ -1,4 +1,4 @@
-"""The compiled sum of element matrices. The caller allocates every array."""
+"""Compiled passes that sum element matrices and drop fixed DoFs. Callers allocate every array."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ def sum_rows(
     """Add up some rows of the global matrix. Each entry is summed in the order of the elements.
 
     Args:
-        elements: The flattened matrices, their flattened DoFs, and the number of DoFs of each.
+        elements: The flattened matrices, their flattened DoFs, and ``Elements.layout``.
         incidence: Where each row starts in the next two arrays, which list its elements and its
             position in each.
         table: A hash table from a column to its slot in the result. It is filled with -1, and its
@@ -35,7 +35,8 @@ def sum_rows(
         sums: Room for the values of one row, filled with 0.
         result: Gets the end of each row, and the columns and values, as in a CSR matrix.
     """
-    matrices, dofs, width = elements
+    matrices, dofs, layout = elements
+    width, stride = len(layout), layout[-1, -1] + 1
     starts, owners, positions = incidence
     ends, indices, data = result
     wrap, first = len(table) - 1, 0
@@ -44,11 +45,12 @@ def sum_rows(
         for link in range(starts[row], starts[row + 1]):
             soon = uint64(min(link + _AHEAD, len(owners) - 1))
             prefetch(dofs, int64(owners[soon]) * width)
-            entry = (int64(owners[soon]) * width + positions[soon]) * width
-            prefetch(matrices, entry)
-            prefetch(matrices, entry + width - 1)
+            entry, position = int64(owners[soon]) * stride, uint64(positions[soon])
+            for j in range(0, width - 1, 2):
+                prefetch(matrices, entry + layout[position, j])
+            prefetch(matrices, entry + layout[position, width - 1])
             element = int64(owners[uint64(link)]) * width
-            entry = (element + positions[uint64(link)]) * width
+            entry, position = int64(owners[uint64(link)]) * stride, uint64(positions[uint64(link)])
             for j in range(width):
                 column = dofs[uint64(element + j)]
                 at = int64(column) * 0x9E3779B1 >> 20 & wrap
@@ -62,7 +64,7 @@ def sum_rows(
                 slot = slot & ~is_new | length & is_new
                 length -= is_new
                 table[uint64(at)], columns[uint64(slot)] = first + slot, column
-                sums[uint64(slot)] += matrices[uint64(entry + j)]
+                sums[uint64(slot)] += matrices[uint64(entry + layout[position, j])]
         for slot in range(length):
             rank = slot
             if length <= LONGEST_SORTED:  # Counting has no branch to mispredict.
@@ -73,3 +75,21 @@ def sum_rows(
             sums[slot] = 0
         first += length
         ends[row] = first
+
+
+@kernel
+def keep_free(whole: Any, places: np.ndarray, result: Any) -> None:
+    """Copy the rows and columns of a CSR matrix whose ``places`` in the result are not -1.
+
+    Both matrices are ``(indptr, indices, data)``. The result has room for all entries of its rows.
+    """
+    indptr, indices, data = whole
+    starts, columns, values = result
+    end = 0
+    for row in range(len(places)):
+        if places[row] >= 0:
+            for entry in range(indptr[row], indptr[row + 1]):
+                column = places[uint64(indices[uint64(entry)])]
+                columns[uint64(end)], values[uint64(end)] = column, data[uint64(entry)]
+                end += column >= 0
+            starts[uint64(places[row] + 1)] = end

@@ -8,7 +8,7 @@ from scipy import sparse
 from qiskit_phase._phase.roundoff import remove_round_off
 from qiskit_phase._support import checks
 from qiskit_phase._support.caution import warn
-from qiskit_phase.problem import system
+from qiskit_phase.problem import _sum_kernels, system
 from qiskit_phase.problem.constraints import Constraints
 from qiskit_phase.problem.elements import out_of_range
 
@@ -45,10 +45,22 @@ def condense(
         lifting = Lifting(0.0 if rhs is None else rhs, system.lift(matrix, constraints, rhs))
         rhs = lifting.total()
     if constraints.fixed.any():
-        matrix = matrix[free][:, free]
-        if matrix.dtype.kind == "c" or matrix.indices.dtype != np.int32:
-            matrix = checks.csr(matrix)
+        matrix = _free_part(matrix, free)
     return matrix, rhs, lifting
+
+
+def _free_part(matrix: sparse.csr_array, free: np.ndarray) -> sparse.csr_array:
+    """Return ``matrix[free][:, free]`` as canonical CSR, with one copy in place of two."""
+    places = np.full(matrix.shape[0], -1, dtype=np.int32)
+    places[free] = np.arange(len(free), dtype=np.int32)
+    indptr = np.zeros(len(free) + 1, dtype=np.int32)
+    indices, data = np.empty(matrix.nnz, dtype=np.int32), np.empty(matrix.nnz, dtype=matrix.dtype)
+    whole = matrix.indptr, matrix.indices, matrix.data
+    _sum_kernels.keep_free(whole, places, (indptr, indices, data))
+    for array in (indices, data):
+        array.resize(indptr[-1], refcheck=False)
+    part = sparse.csr_array((data, indices, indptr), shape=(len(free),) * 2)
+    return checks.csr(part) if data.dtype.kind == "c" else part  # What is left may be real.
 
 
 def is_whole(shape: tuple[int, ...], constraints: Constraints, name: str) -> bool:

@@ -53,7 +53,9 @@ def of_elements(
 ) -> Fields:
     """Return the fields for the arguments of ``Problem.from_elements``."""
     elements = system.checked_elements(matrices, dofs)
-    constraints = read_constraints(*held, system.count_dofs(elements, rhs, coordinates))
+    size = system.count_dofs(elements, rhs, coordinates)
+    system.require_room(size, elements.matrices.size, 8)  # The elements are held already.
+    constraints = read_constraints(*held, size)
     load = system.checked_load(rhs, constraints, "rhs")
     return of_system(Contributions.of_cells([elements]), load, coordinates, constraints, options)
 

@@ -46,13 +46,14 @@ class Contributions:
         return cls((*cells, *sides), owners, ends[-1])
 
     def elements(self) -> tuple[Elements, ...]:
-        """Return the groups with their factors applied."""
-        if self.factors is None:
-            return self.groups
-        return tuple(
-            Elements(matrices * (1 if at is None else self.factors[at, None, None]), dofs)
-            for (matrices, dofs), at in zip(self.groups, self.owners, strict=True)
-        )
+        """Return the groups as square matrices, with their factors applied."""
+        groups = []
+        for group, at in zip(self.groups, self.owners, strict=True):
+            matrices = group.squares()
+            if self.factors is not None and at is not None:
+                matrices = matrices * self.factors[at, None, None]
+            groups.append(Elements(matrices, group.dofs))
+        return tuple(groups)
 
     def checked_factors(self, factors: Any) -> np.ndarray:
         """Return a copy of a user's factors."""
@@ -102,14 +103,15 @@ class Contributions:
         return remove_round_off(matrix), lift
 
     def _plan(self, free: np.ndarray, values: np.ndarray) -> _Plan:
-        size, count = len(free), sum(group.matrices.size for group in self.groups)
-        require_memory(100 * count, "with_scales", "Use a coarser mesh.")
+        size, count = len(free), sum(dofs.size * dofs.shape[1] for _, dofs in self.groups)
+        require_memory(135 * count, "with_scales", "Use a coarser mesh.")
         place = np.full(len(values), -1)
         place[free] = np.arange(size)
         entries, lifts = [], []
-        for (matrices, dofs), owners in zip(self.groups, self.owners, strict=True):
+        for group, owners in zip(self.groups, self.owners, strict=True):
+            matrices, dofs = _tidied(group.squares()), group.dofs
             cells = np.full(len(dofs), self.num_cells) if owners is None else np.asarray(owners)
-            matrices, rows = _tidied(matrices), place[dofs]
+            rows = place[dofs]
             e, i, j = np.nonzero((matrices != 0) & (rows >= 0)[:, :, None] & (rows >= 0)[:, None])
             entries.append((matrices[e, i, j], rows[e, i] * size + rows[e, j], cells[e]))
             forces = -np.einsum("eij,ej->ei", matrices, values[dofs])

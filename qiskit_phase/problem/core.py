@@ -225,7 +225,8 @@ class Problem:
         """The sparse 2^n x 2^n matrix that the operator equals: K at its addresses, and padding."""
         size, addresses = 1 << self.encoding.num_qubits, self.encoding.addresses.astype(np.int32)
         what = f"The embedded matrix on {self.encoding.num_qubits} qubits"
-        require_memory(size * (64 if self.padding else 8), what, "Use smaller addresses.")
+        needed = size * (64 if self.padding else 8) + 30 * self.matrix.nnz
+        require_memory(needed, what, "Use smaller addresses, or a smaller problem.")
         entries = self.matrix.tocoo()
         scattered = sparse.csr_array(
             (entries.data, (addresses[entries.row], addresses[entries.col])), shape=(size, size)

@@ -32,10 +32,27 @@ def out_of_range(what: str, fault: str) -> ValueError:
 
 
 class Elements(NamedTuple):
-    """Elements with m DoFs each: ``matrices[e, i, j]`` adds to ``K[dofs[e, i], dofs[e, j]]``."""
+    """Elements with m DoFs each: ``matrices[e, i, j]`` adds to ``K[dofs[e, i], dofs[e, j]]``.
+
+    The matrices are the largest part of a problem, so symmetric ones may be packed: then
+    ``matrices[e]`` lists only the upper triangle, row by row.
+    """
 
     matrices: np.ndarray
     dofs: np.ndarray
+
+    def layout(self) -> np.ndarray:
+        """Return where each entry ``[i, j]`` is among the values of one element."""
+        width = self.dofs.shape[1]
+        places = np.arange(width * width).reshape(width, width)
+        if self.matrices.ndim == 2:
+            rows, columns = np.triu_indices(width)
+            places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+        return places
+
+    def squares(self) -> np.ndarray:
+        """Return the matrices with shape (E, m, m)."""
+        return self.matrices.take(self.layout(), 1) if self.matrices.ndim == 2 else self.matrices
 
 
 def sum_elements(groups: Sequence[Elements], size: int) -> sparse.csr_array:
@@ -56,7 +73,7 @@ def _summed(group: Elements, size: int) -> sparse.csr_array:
     dofs = np.ascontiguousarray(group.dofs, dtype=np.int32)
     starts, owners, positions = _incidence(dofs, size)
     width, longest = dofs.shape[1], int(min(size, dofs.shape[1] * int(np.diff(starts).max())))
-    flat = matrices.ravel(), dofs.ravel(), width
+    flat = matrices.ravel(), dofs.ravel(), group.layout()
 
     def rows(span: tuple[int, int]) -> tuple[np.ndarray, ...]:
         own = starts[span[0] : span[1] + 1]
@@ -72,7 +89,7 @@ def _summed(group: Elements, size: int) -> sparse.csr_array:
     cuts = np.searchsorted(starts, np.arange(0, dofs.size, 1 + _TASK_ENTRIES // width))
     spans = list(pairwise(np.unique([*cuts, size]).tolist()))
     indptr = np.zeros(size + 1, dtype=np.int64)
-    indices, data = np.empty(matrices.size, dtype=np.int32), np.empty_like(matrices.ravel())
+    indices, data = (np.empty(dofs.size * width, kind) for kind in (np.int32, matrices.dtype))
     results = map_on_threads(rows, spans, checks.thread_count(None))
     for (first, last), (ends, columns, values) in zip(spans, results, strict=True):
         indptr[first + 1 : last + 1] = indptr[first] + ends

@@ -148,7 +148,7 @@ def _floor(scaled: sparse.csr_array, mass: Problem) -> float:
         return 1.0
     if mass._padding_rule == "mass":  # Wathen's bound: the least over the elements.
         floor = 1.0
-        for matrices, _ in mass._contributions.groups:
+        for matrices in (group.squares() for group in mass._contributions.groups):
             root = np.sqrt(np.abs(np.einsum("eii->ei", matrices)))
             floor = min(floor, np.linalg.eigvalsh(matrices / root[:, None] / root[..., None]).min())
         if floor > 1e-6:

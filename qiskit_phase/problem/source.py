@@ -18,8 +18,8 @@ ProblemOrMatrix: TypeAlias = Problem | ArrayLike | sparse.sparray
 
 _BYTES_PER_ENTRY = 400
 """About what building a circuit takes for each entry of its matrix."""
-_BYTES_TO_SORT = 16
-"""The least that sorting a matrix into blocks takes for each entry."""
+_BYTES_TO_SORT, _BYTES_TO_PAIR = 18, 90
+"""What sorting into blocks takes for each entry, if the matrix is symmetric and if it is not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,12 @@ class Source:
     def _placed(self) -> tuple[sparse.csr_array, np.ndarray, int, float, bool]:
         if self.padding != 0:
             what = f"Padding {len(self.addresses):,} DoFs to {self.num_qubits} qubits"
-            require_memory(64 << self.num_qubits, what, "Use smaller addresses, or padding=0.")
+            size = (64 << self.num_qubits) - 56 * len(self.addresses)
+            require_memory(size, what, "Use smaller addresses, or padding=0.")
+        size = self.matrix.nnz * (_BYTES_TO_SORT if self.symmetric else _BYTES_TO_PAIR)
+        require_memory(
+            size, f"Sorting a matrix of {self.matrix.nnz:,} entries", "Use a smaller one."
+        )
         return self.matrix, self.addresses, self.num_qubits, self.padding, self.symmetric
 
 
@@ -60,9 +65,6 @@ def as_source(problem: ProblemOrMatrix, rtol: float) -> Source:
         return Source(matrix, encoding.addresses, encoding.num_qubits, problem.padding, symmetric)
     matrix = checks.square_matrix(problem)
     size = matrix.shape[0]
-    if sparse.issparse(matrix):
-        what = f"Sorting a matrix of {matrix.nnz:,} entries"
-        require_memory(_BYTES_TO_SORT * matrix.nnz, what, "Use a smaller one.")
     if sparse.issparse(matrix) and matrix.nnz < size // 4:
         # Leave out the empty rows, so that the cost follows the entries and not the shape.
         entries = matrix.tocoo()

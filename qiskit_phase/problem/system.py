@@ -15,8 +15,8 @@ from qiskit_phase.problem.elements import HUGE, TINY, Elements, out_of_range
 
 Padding = Literal["auto"] | float
 
-_BYTES_PER_DOF, _BYTES_PER_ENTRY = 270, 40
-"""About what building a problem takes with the default ordering."""
+_BYTES_PER_DOF = 270
+"""About what building a problem takes with the default ordering, apart from its entries."""
 
 
 class EncodingOptions(NamedTuple):
@@ -28,9 +28,9 @@ class EncodingOptions(NamedTuple):
     effort: float
 
 
-def require_room(size: int, entries: int) -> None:
+def require_room(size: int, entries: int, entry_bytes: int = 40) -> None:
     """Refuse a problem of ``size`` DoFs, summed from ``entries`` values, if it cannot fit."""
-    needed = size * _BYTES_PER_DOF + entries * _BYTES_PER_ENTRY
+    needed = size * _BYTES_PER_DOF + entries * entry_bytes
     require_memory(needed, f"A problem of {size:,} DoFs", "Use a smaller one.")
 
 
@@ -81,7 +81,8 @@ def checked_elements(matrices: Any, dofs: Any) -> Elements:
             "matrices up with zeros, and repeat one of their DoFs."
         ) from None
     if len(shape) == 2:
-        require_room(shape[0], shape[0] * shape[1] ** 2)
+        what = f"A problem of {shape[0]:,} elements"
+        require_memory(20 * shape[0] * shape[1] ** 2, what, "Use a smaller one.")
     values = checks.numeric(matrices, "The array of element matrices")
     if len(shape) != 2 or values.shape != (*shape, shape[1]):
         raise ValueError(

@@ -1,6 +1,7 @@
 """Each kernel of the assembler, against a slow twin."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from support import assert_close, matrices, padded
 from qiskit_phase._phase import transform_kernels
 from qiskit_phase._phase.blocks import sort_into_blocks
 from qiskit_phase._phase.plan import Terms, make_plan
-from qiskit_phase._phase.roundoff import is_symmetric
+from qiskit_phase._phase.roundoff import is_symmetric, size_range
 from qiskit_phase._support import checks
 
 
@@ -49,6 +50,12 @@ def test_is_symmetric_trusts_no_index(part, place, value):
     assert is_symmetric(matrix) == (unchanged or on_diagonal)
 
 
+@given(st.lists(st.floats(), min_size=1, max_size=70))
+def test_size_range(values):
+    sizes = np.sort(np.abs(values))  # NaN comes last.
+    np.testing.assert_array_equal(size_range(np.array(values)), sizes[[0, -1]])
+
+
 @given(matrices(), st.integers(0, 99))
 def test_sort_by_mask(matrix, seed):
     addresses = np.random.default_rng(seed).permutation(64)[: len(matrix)]
@@ -81,6 +88,17 @@ def test_terms_and_measure_across_tiles(num_qubits, symmetric):
             block = np.zeros(size, dtype=complex)
             block[z] = coefficients
             assert_close(block, slow_block(matrix, x))
+
+
+@pytest.mark.parametrize("local_bits", range(11))
+def test_every_length_of_row_gives_the_same_terms(local_bits):
+    rng = np.random.default_rng(local_bits)
+    rows, values = rng.integers(2048, size=300), rng.normal(size=300)
+    matrix = sparse.csr_array((values, (rows, rows ^ 40)), shape=(2048, 2048))
+    plan = replace(plan_of(matrix + matrix.T), local_bits=np.array([local_bits]))
+    terms, block = plan.terms((0, 1)), np.zeros(2048)
+    block[terms.z] = terms.coefficients
+    assert_close(block, slow_block(matrix + matrix.T, 40))
 
 
 @given(st.integers(1, 30), st.integers(1, 20))

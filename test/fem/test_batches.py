@@ -13,6 +13,7 @@ from support import assert_close
 
 import qiskit_phase as qp
 from qiskit_phase import paper
+from qiskit_phase._support import resources
 from qiskit_phase.fem import _basis
 from qiskit_phase.problem import elements
 
@@ -134,3 +135,13 @@ def test_the_first_flat_cell_is_named_whichever_thread_finds_it(monkeypatch, fre
     cells[[700, 900, 1100], 2] = cells[[700, 900, 1100], 0]
     with pytest.raises(ValueError, match=rf"{str(cells[700].tolist())[1:-1]}\] has zero size"):
         free(qp.Mesh(plate.points, {"triangle": cells}))
+
+
+def test_a_mesh_too_large_to_integrate_is_refused_first(monkeypatch):
+    monkeypatch.setattr(resources, "SMALL_BYTES", 0)
+    monkeypatch.setattr(resources, "available_memory", lambda: 10**6)
+    plate, calls = paper.plate(1500), []
+    assert qp.poisson(plate, ordering="natural").encoding.num_qubits == 11
+    with pytest.raises(MemoryError, match="A problem of 3,000 DoFs needs"):
+        qp.elasticity(plate, young=calls.append, poisson_ratio=0.3, dirichlet="left")
+    assert not calls
