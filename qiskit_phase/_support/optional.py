@@ -26,7 +26,7 @@ def install_hint(library: str) -> str:
     )
 
 
-def require(module: str, extra: str = "") -> ModuleType:
+def require(module: str) -> ModuleType:
     """Import ``module``, or say how to install it."""
     try:
         return importlib.import_module(module)
