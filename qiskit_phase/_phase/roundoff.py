@@ -63,7 +63,9 @@ def weakest_hold(matrix: sparse.csr_array) -> float:
     or holds the whole to the ground; then it is all that the rows' sums have left.
     """
     (least, largest), hold = size_range(matrix.data), np.inf
-    if least < HARMLESS * largest:
+    if least < HARMLESS * largest and not _is_bypassed(matrix, HARMLESS * largest):
+        what = f"Finding the weak links among {matrix.nnz:,} entries"
+        require_memory(40 * matrix.nnz, what, "Use a smaller matrix.")
         inverse = largest / np.maximum(sizes_of(matrix.data), 1e-300 * largest + 1e-300)
         tree = minimum_spanning_tree(
             sparse.csr_array((inverse, matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -75,6 +77,21 @@ def weakest_hold(matrix: sparse.csr_array) -> float:
     if low < 32 * EPSILON * largest < high < HARMLESS * largest:  # Round-off has both signs.
         hold = min(hold, high)
     return float(hold)
+
+
+def _is_bypassed(matrix: sparse.csr_array, limit: float) -> bool:
+    """Tell quickly whether each entry below ``limit`` has a path of two larger ones beside it.
+
+    A large mesh has a few such entries by chance, where an angle is nearly right.
+    """
+    weak = np.flatnonzero(sizes_of(matrix.data) < limit)
+    ends = np.searchsorted(matrix.indptr, weak, "right") - 1, matrix.indices[weak]
+    if sum(np.diff(matrix.indptr)[rows].sum() for rows in ends) > matrix.nnz:
+        return False
+    first, second = (matrix[rows] for rows in ends)
+    for part in (first, second):
+        part.data = sizes_of(part.data) >= limit
+    return bool(first.multiply(second).sum(axis=1).all())
 
 
 def is_symmetric(matrix: sparse.csr_array) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qiskit_phase._phase.roundoff import remove_round_off, size_range
+from qiskit_phase._phase.roundoff import ROUND_OFF, remove_round_off, size_range
 from qiskit_phase._support import checks
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.problem.elements import TINY, Elements, out_of_range
@@ -15,17 +15,27 @@ from qiskit_phase.problem.elements import TINY, Elements, out_of_range
 Owners = range | np.ndarray | None
 """The cell of each element of a group; ``None`` for terms on sides, which no factor changes."""
 
+_BYTES_TO_PLAN = 100
+"""About what the first scaling takes for each entry of an element matrix."""
+
 _NOISE = 1e-14
 """An element's entry is round-off if it is this part of its diagonal entries."""
 
 
 class _Plan(NamedTuple):
-    """Linear maps from the factors, followed by a 1, to the entries and to the lift."""
+    """Linear maps from the factors, followed by a 1, to the entries and to the lift.
 
-    indptr: np.ndarray
-    indices: np.ndarray
-    entries: sparse.csr_array
+    Attributes:
+        pattern: The matrix, with the number of a row of ``sums`` in place of each entry.
+        sums: Gives the entries. If ``is_symmetric``, mirror images share a row.
+        lift: Gives the load that the fixed values exert.
+        is_symmetric: Whether every element is real and symmetric.
+    """
+
+    pattern: sparse.csr_array
+    sums: sparse.csr_array
     lift: sparse.csr_array
+    is_symmetric: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,43 +100,64 @@ class Contributions:
             self._plans.append(self._plan(free, values))
         plan = self._plans[0]
         weights = np.append(np.ones(self.num_cells) if self.factors is None else self.factors, 1)
-        data, lift = plan.entries @ weights, plan.lift @ weights
-        least, largest = size_range(data)
+        sums, lift = plan.sums @ weights, plan.lift @ weights
+        least, largest = size_range(sums)
         if not (np.isfinite(largest) and np.isfinite(lift).all()):
             raise out_of_range("The scaled matrix", "overflows")
         if 0 < largest < TINY:
             raise out_of_range("The scaled matrix", "underflows")
-        pattern = plan.indices.copy(), plan.indptr.copy()
-        matrix = sparse.csr_array((data, *pattern), shape=(len(free),) * 2)
-        if least == 0:
-            matrix.eliminate_zeros()
+        pattern = plan.pattern
+        parts = sums.take(pattern.data), pattern.indices.copy(), pattern.indptr.copy()
+        matrix = sparse.csr_array(parts, shape=pattern.shape)
+        if plan.is_symmetric and least > ROUND_OFF * largest:
+            return matrix, lift
+        matrix.eliminate_zeros()
         return remove_round_off(matrix), lift
 
     def _plan(self, free: np.ndarray, values: np.ndarray) -> _Plan:
         size, count = len(free), sum(dofs.size * dofs.shape[1] for _, dofs in self.groups)
-        require_memory(135 * count, "with_scales", "Use a coarser mesh.")
+        require_memory(_BYTES_TO_PLAN * count, "with_scales", "Use a coarser mesh.")
         place = np.full(len(values), -1)
         place[free] = np.arange(size)
+        tidied = [_tidied(group.squares()) for group in self.groups]
+        is_symmetric = all(m.dtype.kind == "f" and (m == m.swapaxes(1, 2)).all() for m in tidied)
         entries, lifts = [], []
-        for group, owners in zip(self.groups, self.owners, strict=True):
-            matrices, dofs = _tidied(group.squares()), group.dofs
+        for matrices, (_, dofs), owners in zip(tidied, self.groups, self.owners, strict=True):
             cells = np.full(len(dofs), self.num_cells) if owners is None else np.asarray(owners)
             rows = place[dofs]
-            e, i, j = np.nonzero((matrices != 0) & (rows >= 0)[:, :, None] & (rows >= 0)[:, None])
+            kept = (matrices != 0) & (rows >= 0)[:, :, None] & (rows >= 0)[:, None]
+            if is_symmetric:
+                kept &= rows[:, :, None] >= rows[:, None]
+            e, i, j = np.nonzero(kept)
             entries.append((matrices[e, i, j], rows[e, i] * size + rows[e, j], cells[e]))
             forces = -np.einsum("eij,ej->ei", matrices, values[dofs])
             e, i = np.nonzero((forces != 0) & (rows >= 0))
             lifts.append((forces[e, i], rows[e, i], cells[e]))
         data, keys, cells = map(np.concatenate, zip(*entries, strict=True))
-        keys, slots = np.unique(keys, return_inverse=True)
+        del tidied, matrices, entries
+        pattern, slots = _pattern(keys, size, is_symmetric)
         forces, *coords = map(np.concatenate, zip(*lifts, strict=True))
-        where = slots.astype(np.int32), cells.astype(np.int32)
+        shape = int(slots.max(initial=-1)) + 1, self.num_cells + 1
         return _Plan(
-            np.searchsorted(keys, np.arange(size + 1) * size).astype(np.int32),
-            (keys % size).astype(np.int32),
-            sparse.csr_array((data, where), shape=(len(keys), self.num_cells + 1)),
-            sparse.csr_array((forces, tuple(coords)), shape=(size, self.num_cells + 1)),
+            pattern,
+            sparse.csr_array((data, (slots, cells.astype(np.int32))), shape=shape),
+            sparse.csr_array((forces, tuple(coords)), shape=(size, shape[1])),
+            is_symmetric,
         )
+
+
+def _pattern(keys: np.ndarray, size: int, mirrored: bool) -> tuple[sparse.csr_array, np.ndarray]:
+    """Number the distinct ``row * size + column``. Return the numbers as a matrix, and by key."""
+    keys, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    # With sums of equal length side by side, the processor foresees where each one ends.
+    numbers = np.empty(len(keys), dtype=np.intp)
+    numbers[np.argsort(counts, kind="stable")] = np.arange(len(keys))
+    slots, coords = numbers.astype(np.int32)[inverse], np.array(np.divmod(keys, size), np.int32)
+    if mirrored:
+        below = coords[0] != coords[1]
+        numbers = np.append(numbers, numbers[below])
+        coords = np.hstack([coords, coords[::-1, below]])
+    return sparse.csr_array((numbers, tuple(coords)), shape=(size, size)), slots
 
 
 def _tidied(matrices: np.ndarray) -> np.ndarray:

@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import Pauli
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from support import assert_close, matrices, padded
 
 from qiskit_phase._phase import transform_kernels
 from qiskit_phase._phase.blocks import sort_into_blocks
 from qiskit_phase._phase.plan import Terms, make_plan
-from qiskit_phase._phase.roundoff import is_symmetric, size_range
+from qiskit_phase._phase.roundoff import is_symmetric, size_range, weakest_hold
 from qiskit_phase._support import checks
 
 
@@ -54,6 +55,17 @@ def test_is_symmetric_trusts_no_index(part, place, value):
 def test_size_range(values):
     sizes = np.sort(np.abs(values))  # NaN comes last.
     np.testing.assert_array_equal(size_range(np.array(values)), sizes[[0, -1]])
+
+
+@given(st.integers(0, 999), st.integers(1, 8))
+def test_weak_entries_count_only_if_they_alone_join_two_parts(seed, count):
+    rng = np.random.default_rng(seed)
+    links = np.eye(60, k=1) + np.eye(60, k=2) * (rng.random((60, 60)) < 0.8)
+    weak = rng.integers(58, size=count)
+    links[weak, weak + 1] = 1e-9
+    is_held = connected_components(links > 1e-3, directed=False)[0] > 1
+    matrix = sparse.csr_array(5 * np.eye(60) - links - links.T)
+    assert weakest_hold(matrix) == pytest.approx(1e-9 if is_held else np.inf)
 
 
 @given(matrices(), st.integers(0, 99))
