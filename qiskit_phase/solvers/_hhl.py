@@ -29,6 +29,9 @@ MAX_CLOCK_QUBITS = 18
 _DEGREES = 6
 """How many degrees of the polynomial are tried for each size of the clock."""
 
+_SLACK = 1.1
+"""The highest of those degrees is taken whose amplitude is within this factor of the best."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HHLResult(InversionResult):
@@ -115,7 +118,8 @@ class _PhaseEstimation(Inversion):
         size = (2 * signal.polynomial.degree(signal.error) + 1).bit_length()
         while size <= MAX_CLOCK_QUBITS:
             if fitting := list(_clocks(1 << size, signal)):
-                window, inverses = min(fitting, key=lambda clock: np.abs(clock[1]).max())
+                peaks = np.array([np.abs(inverses).max() for _, inverses in fitting])
+                window, inverses = fitting[np.flatnonzero(peaks <= _SLACK * peaks.min())[-1]]
                 self.gain = float(np.abs(inverses).max())
                 self.window = preparation(np.arange(1 << size), window, range(size))
                 self.angles = 2 * np.arccos(inverses / self.gain) / np.pi
@@ -206,8 +210,9 @@ def _powers(step: QuantumCircuit, count: int) -> list[Subcircuit]:
 def _clocks(times: int, signal: Signal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield first states of the clock, each with an inverse per reading, that meet the error.
 
-    Phase estimation blurs each eigenvalue over a few readings. The inverses are sharpened to make
-    up for it, so that the clock grows with ``log(1 / error)`` and not with ``1 / error``.
+    They come by ascending degree. Phase estimation blurs each eigenvalue over a few readings. The
+    inverses are sharpened to make up for it, so that the clock grows with ``log(1 / error)`` and
+    not with ``1 / error``.
     """
     window = np.kaiser(times, np.log(2 / signal.error))
     window /= np.linalg.norm(window)
