@@ -10,7 +10,7 @@ from benchmarks._common import load_mesh, make_parser, print_table
 def main():
     """Print the table."""
     parser = make_parser(__doc__)
-    parser.add_argument("name", nargs="?", default="plate_10")
+    parser.add_argument("name", nargs="?", default="plate_10", help="of up to 12 qubits")
     args = parser.parse_args()
     problem = qp.poisson(load_mesh(args.name, args.meshes))
     matrix, load = problem.embedded_matrix.tocsc(), problem.encoding.encode(problem.rhs)
@@ -22,7 +22,8 @@ def main():
         result = qp.truncate(problem, max_terms=round(share * size.num_terms))
         kept = result.operator.to_matrix(sparse=True).real.tocsc()
         dropped = size.one_norm - np.abs(result.operator.coeffs).sum()
-        error = abs(eigsh(matrix - kept, 1)[0][0])
+        # Dense, since Lanczos may not converge on the few terms that are dropped first.
+        error = np.abs(np.linalg.eigvalsh((matrix - kept).toarray())).max()
         ratio = result.error_bound / lowest
         promise = ratio / (1 - ratio) if ratio < 1 else "none"
         change = np.linalg.norm(spsolve(kept, load) - exact) / np.linalg.norm(exact)
