@@ -33,8 +33,8 @@ def make_parser(description):
         "--meshes",
         type=Path,
         metavar="FOLDER",
-        help="files such as plate_12.npz, with the arrays 'points' and 'cells' "
-        "(default: generated meshes)",
+        help="files such as plate_12.npz, with the arrays 'points' and 'cells'; a missing "
+        "plate above 16 qubits is refined from a smaller one (default: generated meshes)",
     )
     return parser
 
