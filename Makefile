@@ -39,6 +39,7 @@ test-oldest:
 # MESHES=FOLDER runs on your own meshes.
 benchmark:
 	$(MAKE) VENV=$(VENV)-benchmark $(VENV)-benchmark/.group-benchmark
+	$(VENV)-benchmark/bin/python -m benchmarks.speed $(if $(MESHES),--meshes '$(MESHES)')
 	$(VENV)-benchmark/bin/python -m benchmarks.conversion $(if $(MESHES),--meshes '$(MESHES)')
 
 $(VENV)/.pip:
