@@ -13,6 +13,7 @@ from qiskit_phase.fem._sections import along_members
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.contributions import Contributions
 from qiskit_phase.problem.pairs import mass_problem
+from qiskit_phase.problem.system import require_room
 
 
 def mass(problem: Problem, *, density: Material = 1.0, lumped: bool = False) -> Problem:
@@ -46,6 +47,8 @@ def mass(problem: Problem, *, density: Material = 1.0, lumped: bool = False) -> 
         return mass_problem(problem, model.mass(along_members(mesh, density, "density"), lumped))
     density_at = sampler(material(mesh, density, "density", 0), density)
     count = len(model.components)
+    entries = sum(cells.size * cells.shape[1] for cells in mesh.cells.values())
+    require_room(count * len(mesh.points), count * entries)
 
     def local(batch: Batch, densities: np.ndarray) -> Any:
         matrices = products(batch, densities[0])

@@ -145,3 +145,15 @@ def test_a_mesh_too_large_to_integrate_is_refused_first(monkeypatch):
     with pytest.raises(MemoryError, match="A problem of 3,000 DoFs needs"):
         qp.elasticity(plate, young=calls.append, poisson_ratio=0.3, dirichlet="left")
     assert not calls
+
+
+def test_the_memory_for_a_mass_counts_every_component(monkeypatch):
+    plate, calls = paper.plate(1500), []
+    heat = qp.poisson(plate)
+    solid = qp.elasticity(plate, young=1.0, poisson_ratio=0.3, dirichlet="left")
+    monkeypatch.setattr(resources, "SMALL_BYTES", 0)
+    monkeypatch.setattr(resources, "available_memory", lambda: 2 * 10**6)
+    assert qp.mass(heat).matrix.shape == heat.matrix.shape
+    with pytest.raises(MemoryError, match="A problem of 3,000 DoFs needs"):
+        qp.mass(solid, density=calls.append)
+    assert not calls
