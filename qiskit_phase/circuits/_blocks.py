@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_phase._support.arrays import is_hermitian
 from qiskit_phase._support.resources import TooLargeError, require_memory
 from qiskit_phase.circuits._paulis import OperatorLike, checked_terms, to_masks
 from qiskit_phase.circuits.gate_steps import Flip
 from qiskit_phase.circuits.walsh import MAX_TABLE_BITS, walsh_transform
-from qiskit_phase.problem.source import embedded_matrix, is_hermitian
+from qiskit_phase.problem.source import embedded_matrix
 
 
 class Block(NamedTuple):

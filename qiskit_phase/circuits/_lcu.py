@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_phase._phase.plan import DEFAULT_RTOL
+from qiskit_phase._support.arrays import ranks_within
 from qiskit_phase.assembly import summarize, to_sparse_pauli_op
 from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._block_encoding import REMEDY, BlockEncoding, checked_alpha
@@ -198,9 +199,7 @@ def _labels(masks: np.ndarray) -> np.ndarray:
     width = (len(masks) - 1).bit_length()
     for own in range(width, -1, -1):
         low = masks & ((1 << own) - 1)
-        order = np.argsort(low, kind="stable")
-        ranks = np.empty_like(masks)
-        ranks[order] = np.arange(len(masks)) - np.searchsorted(low[order], low[order])
+        ranks = ranks_within(low)
         if ranks.max() < 1 << (width - own):
             break
     return ranks << own | low

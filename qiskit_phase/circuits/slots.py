@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qiskit_phase._support.arrays import is_hermitian
 from qiskit_phase.circuits import gate_steps
 from qiskit_phase.circuits._block_encoding import BlockEncoding, reflection_cx
 from qiskit_phase.circuits._paulis import chosen_string, phases, string_phases, to_bits
 from qiskit_phase.circuits.gate_steps import Conjugation, Flip, Hadamard, Multiplexor, Step
 from qiskit_phase.circuits.preparation import preparation
 from qiskit_phase.circuits.walsh import Table
-from qiskit_phase.problem.source import is_hermitian
 
 _MOST_COUNTED = 1 << 21
 """Past this many entries no circuit can be built, and a sample of the columns gives the CX gates

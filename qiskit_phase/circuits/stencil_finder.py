@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from qiskit_phase._support.arrays import is_hermitian
 from qiskit_phase.circuits._stencil_kinds import Entries, Stencil, sort_into_kinds
 from qiskit_phase.circuits._stencil_layout import MAX_FAR, Layout, Moves, layouts, moves
 
@@ -126,13 +127,9 @@ def repeating(matrix: sparse.csr_array, addresses: np.ndarray) -> sparse.csr_arr
     if len(np.unique(data)) > _MAX_VALUES:
         return None
     rounded = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
-    independent = (data != 0) & ((listed.row >= listed.col) | (not _is_hermitian(rounded)))
+    independent = (data != 0) & ((listed.row >= listed.col) | (not is_hermitian(rounded)))
     few = len(np.unique(data[independent])) <= max(24, 0.6 * np.count_nonzero(independent))
     return rounded if few else None
-
-
-def _is_hermitian(matrix: sparse.csr_array) -> bool:
-    return not (matrix != matrix.conj().T).nnz
 
 
 def _entries(
@@ -153,7 +150,7 @@ def _entries(
     )
     values = np.unique(data)
     numbers = np.searchsorted(values, data)
-    return Entries(rows, columns, numbers, values, size, _is_hermitian(rounded))
+    return Entries(rows, columns, numbers, values, size, is_hermitian(rounded))
 
 
 def _is_narrow(entries: sparse.coo_array, addresses: np.ndarray) -> bool:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.arrays import ranks_within
 from qiskit_phase.encoding._axes import rows_by_coordinates
 from qiskit_phase.encoding._components import component_labels
 from qiskit_phase.encoding._encoding import Encoding
@@ -121,10 +122,7 @@ def _nodes_by_place(pattern: sparse.csr_array, coordinates: np.ndarray) -> Nodes
     if len(first) == len(groups):
         return single_nodes(pattern, coordinates)
     groups = np.argsort(np.argsort(first))[groups]  # In the order of the DoFs.
-    order = np.argsort(groups, kind="stable")
-    labels = np.empty_like(order)
-    labels[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
-    return joined_nodes(pattern, groups, labels, coordinates[np.sort(first)])
+    return joined_nodes(pattern, groups, ranks_within(groups), coordinates[np.sort(first)])
 
 
 def _groupings(pattern: sparse.csr_array) -> Iterator[Nodes]:

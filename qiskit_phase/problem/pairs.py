@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.arrays import is_hermitian
 from qiskit_phase._support.caution import warn
 from qiskit_phase.problem._variants import condense
 from qiskit_phase.problem.contributions import Contributions
@@ -79,7 +80,7 @@ def checked_pair(stiffness: Any, mass: Any) -> tuple[Problem, Problem]:
             "mass(stiffness), or from a matrix with stiffness.with_matrix(M)."
         )
     for name, matrix in (("stiffness", stiffness.matrix), ("mass", mass.matrix)):
-        if (matrix != matrix.conj().T).nnz:
+        if not is_hermitian(matrix):
             raise ValueError(f"The {name} matrix must be symmetric (Hermitian) to have modes.")
     ceiling = eigenvalue_ceiling(stiffness.matrix, mass)
     if stiffness.padding <= 0:

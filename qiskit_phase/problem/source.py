@@ -98,11 +98,6 @@ def embedded_matrix(problem: ProblemOrMatrix) -> sparse.csr_array:
     return sparse.csr_array((entries.data, coords), shape=(size, size))
 
 
-def is_hermitian(matrix: sparse.csr_array) -> bool:
-    """Tell whether a matrix is exactly Hermitian."""
-    return not (matrix != matrix.conj().T).nnz
-
-
 def load_of(problem: Problem) -> np.ndarray:
     """Return a problem's load, which it must have."""
     if problem.rhs is None:

@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from scipy import sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.arrays import real_matrix
 from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.assembly import estimate
 from qiskit_phase.circuits import load_state
@@ -56,19 +57,13 @@ class Cost:
     @cached_property
     def tree(self) -> TreeAnsatz:
         """The full ansatz for y."""
-        num_qubits, used = self.system.num_qubits, self.system.problem.encoding.addresses
-        if self.system.is_real:
-            return TreeAnsatz(num_qubits, used)
-        return TreeAnsatz(num_qubits + 1, np.concatenate([used, used + (1 << num_qubits)]))
+        return TreeAnsatz.of(self.system.problem.encoding, self.system.is_real)
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """A."""
         matrix = self.system.matrix
-        if self.system.is_real:
-            return matrix
-        blocks = [[matrix.real, -matrix.imag], [matrix.imag, matrix.real]]
-        return checks.csr(sparse.block_array(blocks))
+        return matrix if self.system.is_real else checks.csr(real_matrix(matrix))
 
     @cached_property
     def load(self) -> QuantumCircuit:

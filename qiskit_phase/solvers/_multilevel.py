@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.arrays import ranks_within
 
 _SMOOTHING_STEPS = 8
 _SMALL_LEVEL = 400
@@ -119,14 +120,6 @@ def conjugate_gradients(
 
 def _membership(nodes: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(nodes)), (np.arange(len(nodes)), nodes)))
-
-
-def ranks_within(groups: np.ndarray) -> np.ndarray:
-    """Return how many earlier items are in each item's group."""
-    order = np.argsort(groups, kind="stable")
-    ranks = np.empty(len(groups), dtype=np.int64)
-    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return ranks
 
 
 def _block_roots(matrix: sparse.csr_array, nodes: np.ndarray) -> list[sparse.csr_array] | None:

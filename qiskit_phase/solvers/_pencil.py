@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_phase._support import checks
+from qiskit_phase._support.arrays import real_matrix
 from qiskit_phase._support.resources import TooLargeError
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.pairs import checked_pair, eigenvalue_ceiling
@@ -51,10 +52,7 @@ class Pencil:
     @cached_property
     def tree(self) -> TreeAnsatz:
         """The full ansatz for x."""
-        num_qubits, used = self.problem.encoding.num_qubits, self.problem.encoding.addresses
-        if self.is_real:
-            return TreeAnsatz(num_qubits, used)
-        return TreeAnsatz(num_qubits + 1, np.concatenate([used, used + (1 << num_qubits)]))
+        return TreeAnsatz.of(self.problem.encoding, self.is_real)
 
     @cached_property
     def operators(self) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -63,9 +61,7 @@ class Pencil:
 
     def _embedded(self, matrix: sparse.csr_array) -> sparse.csr_array:
         padded = replace(self.problem, matrix=matrix, padding=1.0).embedded_matrix
-        if not self.is_real:
-            padded = sparse.block_array([[padded.real, -padded.imag], [padded.imag, padded.real]])
-        return checks.csr(padded)
+        return checks.csr(padded if self.is_real else real_matrix(padded))
 
     def states(self, x: np.ndarray) -> np.ndarray:
         """Return as rows the real states that span the multiples of x."""

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from qiskit_phase._support.arrays import ranks_within
 from qiskit_phase.problem import Problem
 from qiskit_phase.problem.model import rigid_motions
-from qiskit_phase.solvers._multilevel import ranks_within
 
 _MOST_COMPONENTS = 6
 

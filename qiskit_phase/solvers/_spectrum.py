@@ -9,8 +9,8 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
+from qiskit_phase._support.arrays import is_hermitian
 from qiskit_phase._support.resources import require_memory
-from qiskit_phase.problem.source import is_hermitian
 from qiskit_phase.solvers._multilevel import Frame, conjugate_gradients
 
 BANDED_ROWS = 1024

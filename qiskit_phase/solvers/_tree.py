@@ -13,6 +13,7 @@ from scipy import sparse
 
 from qiskit_phase._support.resources import require_memory
 from qiskit_phase.circuits.walsh import walsh_transform
+from qiskit_phase.encoding import Encoding
 
 _BYTES_PER_ROTATION = 600
 _SPREAD = 0.1
@@ -34,6 +35,14 @@ class TreeAnsatz:
 
     num_qubits: int
     used: np.ndarray
+
+    @classmethod
+    def of(cls, encoding: Encoding, is_real: bool) -> "TreeAnsatz":
+        """Return the tree for a field. A complex one has its imaginary part on one more qubit."""
+        num_qubits, used = encoding.num_qubits, encoding.addresses
+        if is_real:
+            return cls(num_qubits, used)
+        return cls(num_qubits + 1, np.concatenate([used, used + (1 << num_qubits)]))
 
     @property
     def num_parameters(self) -> int:

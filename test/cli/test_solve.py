@@ -14,6 +14,11 @@ from qiskit_phase.cli import main
 
 METHODS = ["vqls", "hhl", "qsvt"]
 
+# Python hides other libraries' deprecations from the command's users, but pytest shows them.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning", "error::DeprecationWarning:qiskit_phase"
+)
+
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
