@@ -57,8 +57,9 @@ class Inverse(ABC):
         return self.degree(error) * self.peak(self.degree(error))
 
     def error_of(self, series: np.ndarray) -> float:
-        """Return the largest relative error of any series, from 16 points for each ripple."""
-        count = 16 * len(series)
+        """Return the largest relative error of any series, from 16 points per ripple or more."""
+        # A short series may have all its ripples in a narrow range above `least`.
+        count = max(16 * len(series), 4096)
         x, values = self._x(np.pi * np.arange(count + 1) / count), fft.rfft(series, 2 * count).real
         angle = 2 * np.arccos(np.sqrt(self._share(self.least)))
         at_least = self.least * (series @ np.cos(np.arange(len(series)) * angle))

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -67,11 +68,12 @@ def test_a_doubtful_reading_is_named(dirichlet, values, message):
     np.testing.assert_allclose(solved(problem), LINE)
 
 
-@pytest.mark.filterwarnings("ignore:dirichlet.* read as")
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=7), st.integers(0, 10**6))
 def test_values_follow_their_indices_however_many_they_are(indices, seed):
     wanted = np.random.default_rng(seed).normal(size=5)
-    problem = springs(dirichlet=indices, dirichlet_values=wanted[indices])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "dirichlet.* read as")
+        problem = springs(dirichlet=indices, dirichlet_values=wanted[indices])
     np.testing.assert_array_equal(problem.expand(wanted[problem.free_dofs]), wanted)
 
 

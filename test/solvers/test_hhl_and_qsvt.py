@@ -68,7 +68,7 @@ def test_the_users_bound_sets_the_circuit(make, problems, error):
     assert cautious.resources.num_cx > 1.5 * make().solve(problem).resources.num_cx
     with pytest.warns(ConvergenceWarning, match="min_singular_value") as caught:
         rash = make(min_singular_value=6 * least).solve(problem)
-    assert caught[0].filename == __file__
+    assert caught.pop(ConvergenceWarning).filename == __file__
     assert not rash.converged
     assert make().epsilon < error(problem, rash.solution) <= rash.error_bound
     for bound in (0, -1.0, np.inf, 1e3):

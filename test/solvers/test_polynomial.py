@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.polynomial.chebyshev import chebval
 
@@ -30,6 +30,7 @@ def test_the_odd_polynomial_has_the_least_degree_for_its_error(least, error):
     low=st.sampled_from([1.0, 0.5, 0.0, -1e-3, -0.3, -1.0, -4.0, -30.0]),
     error=st.floats(1e-9, 0.3),
 )
+@example(least=0.9892578125, low=-1e-3, error=2.0**-23)
 def test_the_edge_polynomial_keeps_its_error_and_its_peak(least, low, error):
     polynomial = EdgeInverse(low * least, 1.0, least)
     degree = polynomial.degree(error)

@@ -47,7 +47,8 @@ def test_the_count_is_that_of_the_built_circuits_gates(make, values, monkeypatch
     rotations = np.count_nonzero(~exact)
     each = ceil(1.149 * log2(rotations / price.synthesis_error) + 9.2)
     expected = toffolis + (each * rotations + np.sum(np.rint(eighths[exact]) % 2)) / 4
-    assert price.num_toffoli == pytest.approx(expected, rel=0.01)
+    # The estimate computes no phase, so it cannot know of one or two that need no T gate.
+    assert price.num_toffoli == pytest.approx(expected, abs=each / 2 + 1, rel=0.01)
     assert price.num_logical_qubits == circuit.num_qubits
 
 
