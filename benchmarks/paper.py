@@ -155,7 +155,8 @@ def main():
     parser.add_argument("--qubits", type=int, default=19, help="of the largest 2D mesh")
     parser.add_argument("--plot", metavar="FILE", help="write the plot here")
     args = parser.parse_args()
-    stream(laplacian("halfpipe_8"), "auto")  # Compile before timing.
+    for name in ("halfpipe_8", "halfpipe_13"):  # Compile before timing.
+        stream(laplacian(name), "auto")
     results = {
         name: experiment(shape, args.qubits - (dimension == 3))
         for name, (shape, dimension, _) in MESHES.items()
