@@ -1,7 +1,5 @@
 """The cost of HHL and QSVT: on real meshes, on ever finer ones, and on grids."""
 
-import resource
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +9,7 @@ from skfem.helpers import dd, ddot, dot
 from skfem.models import unit_load
 
 import qiskit_phase as qp
-from benchmarks._common import load_mesh, make_parser, print_table, timed
+from benchmarks._common import load_mesh, make_parser, peak_memory, print_table, timed
 from qiskit_phase import paper
 from qiskit_phase.solvers import HHL, QSVT
 
@@ -172,8 +170,7 @@ def main():
                 "large": large_rows(),
             }
             print_table([*HEADER, "time (s)"], priced[table])
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(f"\nPeak memory so far: {peak / (1e9 if sys.platform == 'darwin' else 1e6):.1f} GB")
+        print(f"\nPeak memory so far: {peak_memory() / 1e9:.1f} GB")
 
 
 if __name__ == "__main__":
